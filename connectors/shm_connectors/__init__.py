@@ -1,0 +1,1 @@
+"""The outside world to batches of readings, and back."""

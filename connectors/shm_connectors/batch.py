@@ -1,0 +1,94 @@
+"""The unit in which readings travel."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shm_connectors.errors import InputError
+
+Times = NDArray[np.int64]
+Values = NDArray[np.floating]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One joint's channels, in their declared units, on one time axis.
+
+    Times are UTC nanoseconds and rise strictly. Values are float32 or float64, and NaN is a
+    missing value. `backfill` marks old data whose past alerts should page nobody.
+    """
+
+    joint: str
+    time_ns: Times
+    channels: Mapping[str, Values]
+    backfill: bool = False
+
+    def __len__(self) -> int:
+        return len(self.time_ns)
+
+    @property
+    def start_ns(self) -> int:
+        return int(self.time_ns[0])
+
+    @property
+    def end_ns(self) -> int:
+        return int(self.time_ns[-1])
+
+    def rows(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Batch":
+        channels = {name: values[which] for name, values in self.channels.items()}
+        return replace(self, time_ns=self.time_ns[which], channels=channels)
+
+    def between(self, start_ns: int, end_ns: int) -> "Batch":
+        """The rows from `start_ns` to `end_ns`, both included."""
+        first = np.searchsorted(self.time_ns, start_ns, side="left")
+        last = np.searchsorted(self.time_ns, end_ns, side="right")
+        return self.rows(slice(first, last))
+
+    def check(self) -> None:
+        """Refuse, by field, a batch that is empty, ragged, unordered or holds an infinity."""
+        if not self.channels:
+            raise InputError("a batch needs at least one channel", "channels")
+        if not len(self):
+            raise InputError("a batch needs at least one sample", "channels")
+        for name, values in self.channels.items():
+            field = f"channels.{name}"
+            if len(values) != len(self):
+                raise InputError(f"has {len(values)} values for {len(self)} time steps", field)
+            if (infinite := np.isinf(values)).any():
+                raise InputError(
+                    f"value {infinite.argmax()} is infinite; send null for a missing value", field
+                )
+        if (unordered := self.time_ns[1:] <= self.time_ns[:-1]).any():
+            raise InputError(
+                f"time {unordered.argmax() + 1} is not later than the one before it", "time"
+            )
+
+
+def merge(batches: Sequence[Batch]) -> Batch:
+    """Align one joint's batches on one time axis. Where two give a value, the first one wins."""
+    if len(batches) == 1:
+        return batches[0]
+    time_ns = np.concatenate([batch.time_ns for batch in batches])
+    in_order = bool((time_ns[1:] > time_ns[:-1]).all())
+    names = dict.fromkeys(name for batch in batches for name in batch.channels)
+    channels: dict[str, Values] = {}
+    if in_order:
+        for name in names:
+            channels[name] = np.concatenate([_column(batch, name) for batch in batches])
+    else:
+        time_ns = np.unique(time_ns)
+        channels = {name: np.full(len(time_ns), np.nan) for name in names}
+        for batch in reversed(batches):
+            rows = np.searchsorted(time_ns, batch.time_ns)
+            for name, values in batch.channels.items():
+                given = ~np.isnan(values)
+                channels[name][rows[given]] = values[given]
+    return Batch(batches[0].joint, time_ns, channels, batches[-1].backfill)
+
+
+def _column(batch: Batch, name: str) -> Values:
+    if name in batch.channels:
+        return batch.channels[name]
+    return np.full(len(batch), np.nan, dtype=np.float32)

@@ -1,0 +1,1 @@
+"""S-N curves, damage sums, residual strength, notches and crack growth."""

@@ -1,0 +1,1 @@
+"""Stresses and debonds in lap joints and glued beams."""

@@ -1,0 +1,1 @@
+"""From a history of indicators to a distribution of remaining life."""

@@ -1,0 +1,1 @@
+"""From samples to cycles, loops and damage indicators."""

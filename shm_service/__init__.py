@@ -1,0 +1,1 @@
+"""The monitoring service: stores, processor, alerts, API, dashboard and command line."""

@@ -1,0 +1,3 @@
+from shm_service.cli.main import main
+
+main()

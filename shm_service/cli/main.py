@@ -1,0 +1,32 @@
+"""The entry point: gathers the commands and turns bad input into exit status 2."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from shm_connectors.errors import InputError
+from shm_models.errors import ModelInputError
+from shm_service.cli import commands
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Monitor adhesively bonded joints and forecast their fatigue life.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()()
+    except (InputError, ModelInputError, OSError) as error:
+        print(f"shm: {error}", file=sys.stderr)
+        sys.exit(2)

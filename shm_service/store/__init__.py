@@ -1,0 +1,1 @@
+"""Durable readings and joint state."""
