@@ -1,0 +1,81 @@
+"""What the signal processor reports."""
+
+from dataclasses import dataclass
+
+FAULTS = ("stuck", "clipped", "spiking", "noisy", "zero_shift", "drifting", "detached", "silent")
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Binned rainflow cycles, estimated ones included, in rising order of range.
+
+    `peak` is the peak of the cycle at the configured load ratio that does the same damage.
+    `role` says what was counted: values are kN for "load", else in that role's own unit.
+    """
+
+    role: str
+    range: tuple[float, ...] = ()
+    mean: tuple[float, ...] = ()
+    peak: tuple[float, ...] = ()
+    count: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Loop:
+    """One hysteresis loop: a gauge's response against the load or the reference gauge."""
+
+    cycle: float
+    channel: str
+    reference: str
+    response: tuple[float, ...]
+    load: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class GaugeHealth:
+    """`fault` is one of FAULTS, or None for a sound channel. `detail` is for people."""
+
+    channel: str
+    fault: str | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class SignalWarning:
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One window of readings.
+
+    cycles, estimated_cycles: totals since the start; the second is the part that was not seen.
+    equivalent_cycles, load: this window's cycles as Σn(S/L)^m cycles of peak load
+        L = ΣnS^(m+1) / ΣnS^m. `load` is None when no load is measured; the cycles are then
+        relative to the baseline's level.
+    peak_load: the largest magnitude of load in the window, kN.
+    indicators: only those on which the window gives evidence, at the baseline's load and
+        temperature: stiffness, cyclic_strain, cyclic_displacement, mean_strain,
+        mean_displacement, energy (J a cycle).
+    stiffness_ratio, relative_error: stiffness over the baseline's and its standard error; None
+        when the window gives no evidence.
+    possible_fracture: a gauge changed in a way that a fault and a fracture would both explain.
+    usage_only: no channel can give a load-independent indicator.
+    """
+
+    time_ns: int
+    cycles: float
+    estimated_cycles: float
+    equivalent_cycles: float
+    load: float | None
+    peak_load: float | None
+    spectrum: Spectrum
+    indicators: dict[str, float]
+    stiffness_ratio: float | None
+    relative_error: float | None
+    temperature: float | None
+    gauges: tuple[GaugeHealth, ...]
+    possible_fracture: bool
+    usage_only: bool
+    warnings: tuple[SignalWarning, ...]
