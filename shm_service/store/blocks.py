@@ -1,0 +1,101 @@
+"""Look-ups in the table of raw blocks."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import sqlalchemy as sa
+
+from shm_connectors.batch import Batch
+from shm_connectors.frame import decode_frame
+from shm_service.store.streams import END_NS, Stream
+from shm_service.store.tables import blocks
+
+# About this many values are decoded at a time, whatever the length of the history.
+SLICE_SAMPLES = 2_000_000
+_SLICE_BLOCKS = 2_000
+
+_OF_JOINT = blocks.c.joint == sa.bindparam("joint")
+_AFTER = (
+    sa.select(blocks.c.sequence, blocks.c.samples, blocks.c.late, blocks.c.frame)
+    .where(_OF_JOINT, blocks.c.sequence.between(sa.bindparam("first"), sa.bindparam("last")))
+    .order_by(blocks.c.sequence)
+)
+
+
+def blocks_after(
+    connection: sa.Connection, stream: Stream, position: int, *, include_late: bool = True
+) -> tuple[list[Batch], int]:
+    """A follower's next slice of the joint's log, and its position after that slice."""
+    last = min(stream.admitted, position + _SLICE_BLOCKS)
+    found, samples = [], 0
+    with connection.execute(
+        _AFTER, {"joint": stream.joint, "first": position + 1, "last": last}
+    ) as rows:
+        for row in rows:
+            if include_late or not row.late:
+                found.append(decode_frame(row.frame))
+            samples += row.samples
+            if samples >= SLICE_SAMPLES:
+                return found, row.sequence
+    return found, last
+
+
+def overlapping(stream: Stream, start_ns: int, end_ns: int) -> sa.ColumnElement[bool]:
+    return sa.and_(
+        blocks.c.joint == stream.joint,
+        blocks.c.end_ns.between(start_ns, min(end_ns + stream.longest_block_ns, END_NS)),
+        blocks.c.start_ns <= end_ns,
+    )
+
+
+def overlapping_blocks(
+    connection: sa.Connection,
+    stream: Stream,
+    start_ns: int,
+    end_ns: int,
+    *,
+    include_late: bool = True,
+) -> list[Batch]:
+    """The rows in a span from each block up to `stream.admitted`, oldest arrival first."""
+    query = sa.select(blocks.c.sequence, blocks.c.late, blocks.c.frame).where(
+        overlapping(stream, start_ns, end_ns)
+    )
+    # Filtered and sorted here: given the choice, SQLite walks the joint's whole log by sequence.
+    rows: Iterable[Any] = sorted(connection.execute(query), key=lambda row: row.sequence)
+    parts = (
+        decode_frame(row.frame).between(start_ns, end_ns)
+        for row in rows
+        if row.sequence <= stream.admitted
+        and (include_late or not row.late or row.sequence <= stream.late_taken)
+    )
+    return [part for part in parts if len(part)]
+
+
+def slice_end(connection: sa.Connection, joint: str, start_ns: int, end_ns: int) -> int:
+    """Where a slice that begins at `start_ns` should end."""
+    query = (
+        sa.select(blocks.c.end_ns, blocks.c.samples)
+        .where(blocks.c.joint == joint, blocks.c.end_ns.between(start_ns, end_ns))
+        .order_by(blocks.c.end_ns)
+        .limit(_SLICE_BLOCKS)
+    )
+    samples = 0
+    for count, row in enumerate(connection.execute(query).all(), 1):
+        samples += row.samples
+        if samples >= SLICE_SAMPLES or count == _SLICE_BLOCKS:
+            return int(row.end_ns)
+    return end_ns
+
+
+def reorder_floor(connection: sa.Connection, joint: str, window_start_ns: int) -> int:
+    """The earliest time at which a sample is still put in order.
+
+    The window stretches to the start of any batch that reaches into it, so that another
+    channel's batch for the same long span is not late.
+    """
+    earliest = connection.scalar(
+        sa.select(sa.func.min(blocks.c.start_ns)).where(
+            blocks.c.joint == joint, blocks.c.end_ns >= window_start_ns
+        )
+    )
+    return window_start_ns if earliest is None else min(int(earliest), window_start_ns)

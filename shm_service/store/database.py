@@ -1,0 +1,131 @@
+"""One handle on SQLite or PostgreSQL: connections, transactions and migrations."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from shm_connectors.errors import InputError
+from shm_service.errors import UnavailableError
+
+MIGRATIONS = Path(__file__).with_name("migrations")
+_MIGRATION_LOCK = 0x73686D
+
+
+def embedded_url(folder: Path) -> str:
+    """The address of the SQLite store in `folder`, which is created if need be."""
+    # The store holds webhook secrets.
+    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    return sa.URL.create("sqlite", database=str(folder.resolve() / "shm.db")).render_as_string()
+
+
+def insert_for(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that has the `on_conflict_*` methods."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+class Database:
+    def __init__(self, engine: sa.Engine) -> None:
+        self.engine = engine
+        self.is_sqlite = engine.dialect.name == "sqlite"
+        # SQLite's own wait for its one writer is a sleep loop; a lock hands over at once.
+        self._writer: AbstractContextManager[object] = (
+            threading.RLock() if self.is_sqlite else nullcontext()
+        )
+
+    @classmethod
+    def open(cls, url: str) -> "Database":
+        """Connect, and bring the schema up to date."""
+        database = cls(_create_engine(url))
+        database._migrate()
+        return database
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """A connection whose statements all see the store at one moment."""
+        with _reporting_outage(), self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """One transaction, durable once the block has ended without an error."""
+        with _reporting_outage(), self._writer, self.engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def _migrate(self) -> None:
+        from alembic import command
+        from alembic.config import Config
+        from alembic.util import CommandError
+
+        config = Config()
+        config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+        try:
+            with self.write() as connection:
+                if not self.is_sqlite:
+                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+                config.attributes["connection"] = connection
+                command.upgrade(config, "head")
+        except CommandError as error:
+            raise InputError(f"the store was written by a newer shm-service ({error})") from None
+        except sa.exc.DatabaseError as error:
+            raise InputError(f"the store cannot be opened: {error.orig}") from None
+
+
+@contextmanager
+def _reporting_outage() -> Iterator[None]:
+    try:
+        yield
+    except (sa.exc.OperationalError, sa.exc.InterfaceError) as error:
+        raise UnavailableError(f"the store is unavailable: {error.orig}") from error
+    except sa.exc.TimeoutError as error:
+        raise UnavailableError("the store has no free connection") from error
+
+
+def _create_engine(url: str) -> sa.Engine:
+    try:
+        address = sa.make_url(url)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError("is not a database address", "state_url") from None
+    if address.get_backend_name() in ("postgresql", "postgres"):
+        return sa.create_engine(
+            address.set(drivername="postgresql+psycopg"),
+            connect_args={"connect_timeout": 10},
+            hide_parameters=True,
+            max_overflow=15,
+            pool_pre_ping=True,
+        )
+    if address.get_backend_name() != "sqlite":
+        raise InputError("must begin with postgresql:// or sqlite://", "state_url")
+    engine = sa.create_engine(
+        address,
+        connect_args={"timeout": 30, "isolation_level": None},
+        hide_parameters=True,
+        pool_size=10,
+        max_overflow=60,
+    )
+    sa.event.listen(engine, "connect", _configure_sqlite)
+    return engine
+
+
+def _configure_sqlite(connection: Any, _: object) -> None:
+    for pragma in (
+        "page_size = 8192",
+        "journal_mode = WAL",
+        "synchronous = FULL",
+        "wal_autocheckpoint = 4000",
+        "journal_size_limit = 134217728",
+    ):
+        connection.execute(f"PRAGMA {pragma}")
