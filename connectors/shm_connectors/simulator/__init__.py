@@ -1,0 +1,1 @@
+"""Simulated joints in the laboratory and in the field, with their true lives."""
