@@ -1,0 +1,97 @@
+"""Settings for the optional servers. None has a default address: each is off until it is named."""
+
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, Field, FilePath, SecretStr, field_validator, model_validator
+
+_Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")]
+
+
+class FleetSettings(BaseModel):
+    kafka_servers: str | None = None
+    kafka_topic: _Topic = "shm.readings"
+    kafka_group: _Topic = "shm"
+    kafka_partitions: int = Field(default=12, ge=1)
+    kafka_assessments_topic: _Topic | None = None
+    kafka_alerts_topic: _Topic | None = None
+    kafka_worker: bool = True
+    kafka_session_timeout_s: float = Field(default=30.0, ge=1, le=1800)
+    kafka_api_version: Annotated[str, Field(pattern=r"^\d+(\.\d+){1,2}$")] | None = None
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
+    kafka_username: str | None = None
+    kafka_password: SecretStr | None = None
+    kafka_ca_file: FilePath | None = None
+    kafka_cert_file: FilePath | None = None
+    kafka_key_file: FilePath | None = None
+
+    influx_url: str | None = None
+    influx_database: str = Field(default="shm", min_length=1)
+    influx_token: SecretStr | None = None
+    influx_username: str | None = None
+    influx_ca_file: FilePath | None = None
+
+    mqtt_url: str | None = None
+    mqtt_topic: str = "shm/{joint}/readings"
+    mqtt_client_id: str = Field(default="shm-service", min_length=1)
+    mqtt_username: str | None = None
+    mqtt_password: SecretStr | None = None
+    mqtt_ca_file: FilePath | None = None
+    mqtt_cert_file: FilePath | None = None
+    mqtt_key_file: FilePath | None = None
+
+    raw_retention_days: float | None = Field(default=None, gt=0, le=36500)
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("kafka_servers")
+    @classmethod
+    def _brokers(cls, servers: str | None) -> str | None:
+        for server in servers.split(",") if servers is not None else ():
+            host, _, port = server.strip().rpartition(":")
+            if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
+                raise ValueError("must be HOST:PORT, or several with commas between them")
+        return servers
+
+    @field_validator("influx_url")
+    @classmethod
+    def _influx_address(cls, url: str | None) -> str | None:
+        if url is not None:
+            parts = urlsplit(url)
+            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+                raise ValueError("must start with http:// or https:// and name a host")
+            if parts.username is not None:
+                raise ValueError("must hold no password; set influx_username and influx_token")
+        return url
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        protocol = self.kafka_security_protocol
+        if protocol.startswith("SASL") != bool(self.kafka_username or self.kafka_password) or (
+            bool(self.kafka_username) != bool(self.kafka_password)
+        ):
+            raise ValueError(
+                "kafka_username, kafka_password and a SASL kafka_security_protocol go together"
+            )
+        if (self.kafka_ca_file or self.kafka_cert_file) and not protocol.endswith("SSL"):
+            raise ValueError("Kafka's certificates need kafka_security_protocol SSL or SASL_SSL")
+        published = {self.kafka_assessments_topic, self.kafka_alerts_topic} - {None}
+        if published and (not self.kafka_servers or self.kafka_topic in published):
+            raise ValueError("publishing needs kafka_servers, and a topic other than kafka_topic")
+        if self.raw_retention_days and self.influx_url:
+            raise ValueError(
+                "raw_retention_days is for the built-in series store; with influx_url, set a"
+                " retention policy in InfluxDB"
+            )
+        if self.mqtt_url is not None:
+            from shm_connectors.mqtt import TopicPattern, broker_address
+
+            try:
+                broker_address(self.mqtt_url)
+                TopicPattern(self.mqtt_topic)
+            except ValueError as error:
+                raise ValueError(f"mqtt_url or mqtt_topic: {error}") from None
+            if (self.mqtt_ca_file or self.mqtt_cert_file) and self.mqtt_url.startswith("mqtt:"):
+                raise ValueError("MQTT's certificates need an mqtts:// address in mqtt_url")
+        return self
