@@ -1,8 +1,5 @@
 """Look-ups in the table of raw blocks."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import sqlalchemy as sa
 
 from shm_connectors.batch import Batch
@@ -25,15 +22,22 @@ _AFTER = (
 def blocks_after(
     connection: sa.Connection, stream: Stream, position: int, *, include_late: bool = True
 ) -> tuple[list[Batch], int]:
-    """A follower's next slice of the joint's log, and its position after that slice."""
+    """A follower's next slice of the joint's log, and its position after that slice.
+
+    A slice is all backfill or all live.
+    """
     last = min(stream.admitted, position + _SLICE_BLOCKS)
-    found, samples = [], 0
+    found: list[Batch] = []
+    samples = 0
     with connection.execute(
         _AFTER, {"joint": stream.joint, "first": position + 1, "last": last}
     ) as rows:
         for row in rows:
             if include_late or not row.late:
-                found.append(decode_frame(row.frame))
+                batch = decode_frame(row.frame)
+                if found and batch.backfill != found[0].backfill:
+                    return found, row.sequence - 1
+                found.append(batch)
             samples += row.samples
             if samples >= SLICE_SAMPLES:
                 return found, row.sequence
@@ -54,19 +58,22 @@ def overlapping_blocks(
     start_ns: int,
     end_ns: int,
     *,
-    include_late: bool = True,
+    counted_only: bool = False,
 ) -> list[Batch]:
-    """The rows in a span from each block up to `stream.admitted`, oldest arrival first."""
+    """The rows in a span from each block up to `stream.admitted`, oldest arrival first.
+
+    With `counted_only`, just the blocks that the joint's state is made from.
+    """
     query = sa.select(blocks.c.sequence, blocks.c.late, blocks.c.frame).where(
         overlapping(stream, start_ns, end_ns)
     )
+    last_timely = stream.processed if counted_only else stream.admitted
+    last_late = stream.late_taken if counted_only else stream.admitted
     # Filtered and sorted here: given the choice, SQLite walks the joint's whole log by sequence.
-    rows: Iterable[Any] = sorted(connection.execute(query), key=lambda row: row.sequence)
     parts = (
         decode_frame(row.frame).between(start_ns, end_ns)
-        for row in rows
-        if row.sequence <= stream.admitted
-        and (include_late or not row.late or row.sequence <= stream.late_taken)
+        for row in sorted(connection.execute(query), key=lambda row: row.sequence)
+        if row.sequence <= (last_late if row.late else last_timely)
     )
     return [part for part in parts if len(part)]
 

@@ -38,7 +38,7 @@ class SeriesStore:
         start_ns: int,
         end_ns: int = END_NS,
         *,
-        include_late: bool = True,
+        counted_only: bool = False,
         connection: sa.Connection | None = None,
     ) -> Iterator[Batch]:
         """Like `read`, as of the moment when `stream` was read.
@@ -55,7 +55,7 @@ class SeriesStore:
             with connect() as reader:
                 stop_ns = slice_end(reader, stream.joint, start_ns, end_ns)
                 parts = overlapping_blocks(
-                    reader, stream, start_ns, stop_ns, include_late=include_late
+                    reader, stream, start_ns, stop_ns, counted_only=counted_only
                 )
                 trimmed_ns = streams.get(reader, stream.joint).trimmed_ns
             kept = merge(parts) if parts else None

@@ -1,5 +1,6 @@
 """Each joint's row in `streams`: the extent of its log and the positions of its followers."""
 
+import secrets
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,10 @@ class Stream:
     error: str | None = None
     retry_ns: int = 0
 
+    def holds_readings_from(self, time_ns: int) -> bool:
+        """Whether a replay from `time_ns` can do without the blocks that were trimmed."""
+        return self.trimmed_ns is None or time_ns > (self.settled_ns or END_NS)
+
 
 _NAMED = sa.select(streams).where(streams.c.joint.in_(sa.bindparam("joints", expanding=True)))
 # Locking in name order keeps two transactions from waiting on each other.
@@ -65,6 +70,11 @@ def save(connection: sa.Connection, rows: Iterable[Stream], columns: Sequence[st
         connection.execute(_SAVE, values)
 
 
+def new_version() -> int:
+    """Random, so that a version seen in a rolled-back transaction never comes again."""
+    return secrets.randbits(62) + 1
+
+
 def request_replay(connection: sa.Connection, which: sa.ColumnElement[bool], from_ns: int) -> None:
     """Have the worker compute these joints again from `from_ns` on."""
     asked = streams.c.replay_from_ns
@@ -74,7 +84,7 @@ def request_replay(connection: sa.Connection, which: sa.ColumnElement[bool], fro
         .where(which)
         .values(
             replay_from_ns=sa.case((asked < start, asked), else_=start),
-            version=streams.c.version + 1,
+            version=new_version(),
             retry_ns=0,
         )
     )

@@ -90,7 +90,7 @@ streams = sa.Table(
     sa.Column("trimmed_ns", sa.BigInteger),
     sa.Column("checkpoint_ns", sa.BigInteger),
     sa.Column("replay_from_ns", sa.BigInteger),
-    # Rises with every commit and replay request; work begun on an older version is dropped.
+    # Drawn anew with every commit and change of set-up; work begun on another is dropped.
     _counter("version"),
     sa.Column("error", sa.Text),
     _counter("retry_ns"),

@@ -1,0 +1,277 @@
+"""Joint types, joints, their events and their structures' rules."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sqlalchemy as sa
+from pydantic import TypeAdapter
+
+from shm_connectors.errors import InputError
+from shm_service.alerts.rules import Rule
+from shm_service.errors import ConflictError, NotFoundError
+from shm_service.joint_types.builtin import builtin_types
+from shm_service.joint_types.document import JointType
+from shm_service.processor.config import JointConfig, build_config
+from shm_service.processor.documents import JointEvent, JointSpec
+from shm_service.store import streams, tables
+from shm_service.store.database import Database, insert_for
+from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
+from shm_service.store.tables import joint_events, joint_types, joints, structures
+
+_RULES = TypeAdapter(tuple[Rule, ...])
+_JOINT = sa.select(joints.c.spec, joints.c.revision, joints.c.model_revision).where(
+    joints.c.id == sa.bindparam("id")
+)
+# What a state does not depend on, so that changing it needs no recomputation.
+_JOINT_LABELS = {"structure", "description", "rules", "simulated"}
+_TYPE_LABELS = {"name", "description", "rules", "backtest"}
+
+
+@dataclass(frozen=True)
+class Joint:
+    id: str
+    spec: JointSpec
+    revision: int
+    model_revision: int
+
+
+@dataclass(frozen=True)
+class RecordedEvent:
+    id: int
+    recorded_ns: int
+    event: JointEvent
+
+
+def check_name(name: str, field: str) -> None:
+    if not name.strip() or len(name.encode(errors="replace")) > 255 or not name.isprintable():
+        raise InputError("must be printable text of 1 to 255 bytes", field)
+
+
+_parse_spec = lru_cache(maxsize=20_000)(JointSpec.model_validate_json)
+
+
+class Registry:
+    """`archived` says that readings trimmed from the store can still be read back."""
+
+    def __init__(self, database: Database, *, archived: bool = False) -> None:
+        self._database = database
+        self._archived = archived
+        self._types: dict[str, tuple[str, JointType]] = {}
+        self._configs: dict[str, tuple[int, JointConfig]] = {}
+
+    def joint(self, joint_id: str) -> Joint:
+        with self._database.read() as connection:
+            return self.joint_in(connection, joint_id)
+
+    def joint_in(self, connection: sa.Connection, joint_id: str) -> Joint:
+        row = connection.execute(_JOINT, {"id": joint_id}).first()
+        if row is None:
+            raise NotFoundError(f"there is no joint {joint_id!r}; register it first", "joint")
+        return Joint(joint_id, _parse_spec(row.spec), row.revision, row.model_revision)
+
+    def config(self, joint_id: str) -> JointConfig:
+        with self._database.read() as connection:
+            return self.config_in(connection, self.joint_in(connection, joint_id))
+
+    def config_in(self, connection: sa.Connection, joint: Joint) -> JointConfig:
+        cached = self._configs.get(joint.id)
+        if cached is None or cached[0] != joint.revision:
+            cached = joint.revision, self._build(connection, joint.id, joint.spec)
+            self._configs[joint.id] = cached
+        return cached[1]
+
+    def put_joint(self, joint_id: str, spec: JointSpec) -> bool:
+        """Register or change a joint, and say whether it is new."""
+        check_name(joint_id, "joint")
+        check_name(spec.structure, "structure")
+        for name in spec.channels:
+            check_name(name, "channels")
+        values = {"structure": spec.structure, "type_id": spec.type, "spec": spec.model_dump_json()}
+        with self._database.write() as connection:
+            stream = streams.lock(connection, [joint_id])[joint_id]
+            try:
+                self._build(connection, joint_id, spec)
+            except NotFoundError as error:
+                raise InputError(error.message, "type") from None
+            try:
+                old = self.joint_in(connection, joint_id).spec
+            except NotFoundError:
+                created = {"id": joint_id, "created_ns": time.time_ns()}
+                connection.execute(joints.insert(), values | created)
+                stream.version = streams.new_version()
+                streams.save(connection, [stream], ["version"])
+                return True
+            if old != spec:
+                connection.execute(joints.update().where(joints.c.id == joint_id), values)
+                same = old.model_dump(exclude=_JOINT_LABELS) == spec.model_dump(
+                    exclude=_JOINT_LABELS
+                )
+                self._revise(connection, joints.c.id == joint_id, new_model=not same)
+            return False
+
+    def joint_type(self, type_id: str) -> JointType:
+        with self._database.read() as connection:
+            return self._type_in(connection, type_id)
+
+    def joint_type_ids(self) -> list[str]:
+        with self._database.read() as connection:
+            return sorted(connection.scalars(sa.select(joint_types.c.id)))
+
+    def put_joint_type(self, type_id: str, joint_type: JointType) -> bool:
+        """Store a type, and say whether it is new. A new calibration recomputes its joints."""
+        check_name(type_id, "type")
+        if type_id in builtin_types():
+            raise ConflictError(f"{type_id!r} is built in; give your type another name", "type")
+        return self._put_type(type_id, joint_type)
+
+    def install_builtin_types(self) -> None:
+        for type_id, joint_type in builtin_types().items():
+            try:
+                self._put_type(type_id, joint_type)
+            except ConflictError:
+                # Joints whose readings were trimmed keep the version that they were assessed with.
+                continue
+
+    def structure_rules(self, structure: str) -> tuple[Rule, ...]:
+        with self._database.read() as connection:
+            return _structure_rules(connection, structure)
+
+    def put_structure_rules(self, structure: str, rules: Sequence[Rule]) -> None:
+        check_name(structure, "structure")
+        values = {"rules": _RULES.dump_json(tuple(rules)).decode()}
+        with self._database.write() as connection:
+            connection.execute(
+                insert_for(connection, structures)
+                .values(id=structure, **values)
+                .on_conflict_do_update(index_elements=["id"], set_=values)
+            )
+            self._revise(connection, joints.c.structure == structure)
+
+    def events(self, joint_id: str) -> list[RecordedEvent]:
+        with self._database.read() as connection:
+            return _events(connection, joint_id)
+
+    def add_event(self, joint_id: str, event: JointEvent) -> RecordedEvent:
+        """Record an event. The same event sent twice is recorded once."""
+        with self._database.write() as connection:
+            self.joint_in(connection, joint_id)
+            streams.lock(connection, [joint_id])
+            for known in _events(connection, joint_id):
+                if known.event == event:
+                    return known
+            row = {
+                "joint": joint_id,
+                "time_ns": event.time_ns,
+                "recorded_ns": (recorded_ns := time.time_ns()),
+                "document": event.model_dump_json(),
+            }
+            added = connection.execute(joint_events.insert().returning(joint_events.c.id), row)
+            recorded = RecordedEvent(added.scalar_one(), recorded_ns, event)
+            self._revise(connection, joints.c.id == joint_id, _takes_effect(event))
+            return recorded
+
+    def remove_event(self, joint_id: str, event_id: int) -> None:
+        """Withdraw an event entered by mistake, such as a repair of the wrong joint."""
+        with self._database.write() as connection:
+            found = {known.id: known.event for known in _events(connection, joint_id)}
+            if event_id not in found:
+                raise NotFoundError(f"joint {joint_id!r} has no event {event_id}", "event")
+            connection.execute(joint_events.delete().where(joint_events.c.id == event_id))
+            self._revise(connection, joints.c.id == joint_id, _takes_effect(found[event_id]))
+
+    def request_reprocess(self, joint_id: str) -> None:
+        """Have the joint computed again from all its readings, the late ones included."""
+        with self._database.write() as connection:
+            self.joint_in(connection, joint_id)
+            self._revise(connection, joints.c.id == joint_id, BEGINNING_NS)
+
+    def _put_type(self, type_id: str, joint_type: JointType) -> bool:
+        document = joint_type.model_dump_json()
+        values = {"digest": hashlib.sha256(document.encode()).hexdigest(), "document": document}
+        with self._database.write() as connection:
+            create = insert_for(connection, joint_types).values(id=type_id, **values)
+            if connection.scalar(create.on_conflict_do_nothing().returning(joint_types.c.id)):
+                return True
+            old = self._type_in(connection, type_id)
+            if old.model_dump_json() != document:
+                connection.execute(joint_types.update().where(joint_types.c.id == type_id), values)
+                same = old.model_dump(exclude=_TYPE_LABELS) == joint_type.model_dump(
+                    exclude=_TYPE_LABELS
+                )
+                self._revise(connection, joints.c.type_id == type_id, new_model=not same)
+            return False
+
+    def _type_in(self, connection: sa.Connection, type_id: str) -> JointType:
+        named = joint_types.c.id == type_id
+        digest = connection.scalar(sa.select(joint_types.c.digest).where(named))
+        if digest is None:
+            known = sorted(connection.scalars(sa.select(joint_types.c.id).limit(20)))
+            raise NotFoundError(
+                f"there is no joint type {type_id!r}; there are {', '.join(known)}", "type"
+            )
+        cached = self._types.get(type_id)
+        if cached is None or cached[0] != digest:
+            row = connection.execute(sa.select(joint_types).where(named)).one()
+            cached = self._types[type_id] = row.digest, JointType.model_validate_json(row.document)
+        return cached[1]
+
+    def _build(self, connection: sa.Connection, joint_id: str, spec: JointSpec) -> JointConfig:
+        return build_config(
+            joint_id,
+            spec,
+            self._type_in(connection, spec.type),
+            _structure_rules(connection, spec.structure),
+            tuple(recorded.event for recorded in _events(connection, joint_id)),
+        )
+
+    def _revise(
+        self,
+        connection: sa.Connection,
+        which: sa.ColumnElement[bool],
+        replay_from_ns: int = END_NS,
+        *,
+        new_model: bool = False,
+    ) -> None:
+        """Check that the changed joints still make sense, and have the worker take the change."""
+        replay_from_ns = BEGINNING_NS if new_model else replay_from_ns
+        changed = tables.streams.c.joint.in_(sa.select(joints.c.id).where(which))
+        locked = sa.select(tables.streams).where(changed).order_by("joint").with_for_update()
+        for stream in [Stream(*row) for row in connection.execute(locked)]:
+            if not self._archived and not stream.holds_readings_from(replay_from_ns):
+                raise ConflictError(
+                    f"this change needs early readings of {stream.joint!r}, which retention has "
+                    "removed; computing it again without them would lose its damage"
+                )
+            try:
+                self._build(connection, stream.joint, self.joint_in(connection, stream.joint).spec)
+            except InputError as error:
+                raise InputError(f"{error.message} (joint {stream.joint!r})", error.field) from None
+        revised = {"revision": joints.c.revision + 1}
+        if new_model:
+            revised["model_revision"] = joints.c.revision + 1
+        connection.execute(joints.update().where(which).values(revised))
+        streams.request_replay(connection, changed, replay_from_ns)
+
+
+def _takes_effect(event: JointEvent) -> int:
+    return BEGINNING_NS if event.kind == "in_service_before" else event.time_ns
+
+
+def _structure_rules(connection: sa.Connection, structure: str) -> tuple[Rule, ...]:
+    rules = connection.scalar(sa.select(structures.c.rules).where(structures.c.id == structure))
+    return _RULES.validate_json(rules) if rules else ()
+
+
+def _events(connection: sa.Connection, joint_id: str) -> list[RecordedEvent]:
+    query = (
+        sa.select(joint_events)
+        .where(joint_events.c.joint == joint_id)
+        .order_by(joint_events.c.time_ns, joint_events.c.id)
+    )
+    return [
+        RecordedEvent(row.id, row.recorded_ns, JointEvent.model_validate_json(row.document))
+        for row in connection.execute(query)
+    ]

@@ -1,0 +1,54 @@
+"""Each joint's current state, and the earlier ones that a rewind starts from."""
+
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+import zstandard
+
+from shm_service.processor.state import JointState, decode_state, encode_state
+from shm_service.store.tables import checkpoints, joint_states
+
+_CURRENT = sa.select(joint_states.c.revision, joint_states.c.state).where(
+    joint_states.c.joint == sa.bindparam("joint")
+)
+_ALWAYS_KEPT = 3
+
+
+def pack_state(state: JointState) -> bytes:
+    return zstandard.compress(encode_state(state), 1)
+
+
+def current_state(connection: sa.Connection, joint: str) -> tuple[int, JointState] | None:
+    """The state, with the joint's revision that it was made under."""
+    row = connection.execute(_CURRENT, {"joint": joint}).first()
+    return (row.revision, decode_state(zstandard.decompress(row.state))) if row else None
+
+
+def checkpoint_before(connection: sa.Connection, joint: str, time_ns: int) -> JointState | None:
+    packed = connection.scalar(
+        sa.select(checkpoints.c.state)
+        .where(checkpoints.c.joint == joint, checkpoints.c.time_ns < time_ns)
+        .order_by(checkpoints.c.time_ns.desc())
+        .limit(1)
+    )
+    return decode_state(zstandard.decompress(packed)) if packed else None
+
+
+def thin_checkpoints(connection: sa.Connection, joint: str, floor_ns: int) -> int | None:
+    """Drop the checkpoints not worth keeping, and return the newest before `floor_ns`."""
+    of_joint = checkpoints.c.joint == joint
+    times = sorted(connection.scalars(sa.select(checkpoints.c.time_ns).where(of_joint)))
+    settled_ns = max((time_ns for time_ns in times if time_ns < floor_ns), default=None)
+    if surplus := set(times) - thinned(times) - {settled_ns}:
+        connection.execute(checkpoints.delete().where(of_joint, checkpoints.c.time_ns.in_(surplus)))
+    return settled_ns
+
+
+def thinned(times: Sequence[int]) -> set[int]:
+    """Of sorted times, some whose spacing grows with age: a rewind replays about twice its depth."""
+    kept = list(times[:1])
+    for index in range(1, len(times) - _ALWAYS_KEPT):
+        following = times[index + 1]
+        if following - kept[-1] > times[-1] - following:
+            kept.append(times[index])
+    return {*kept, *times[-_ALWAYS_KEPT:]}

@@ -1,0 +1,177 @@
+"""Find the joints that have work waiting, do it and commit it."""
+
+import logging
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Collection, Iterable, Sequence
+
+import sqlalchemy as sa
+
+from shm_service.processor.step import initial_state
+from shm_service.processor.views import summary
+from shm_service.store import streams, tables
+from shm_service.store.registry import Registry
+from shm_service.store.series import SeriesStore
+from shm_service.store.states import current_state, pack_state
+from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
+from shm_service.worker.commit import Finished, commit
+from shm_service.worker.update import Update
+
+log = logging.getLogger(__name__)
+
+_CACHED_JOINTS = 4_000
+# Work is committed this often, so that an alert does not wait for the other joints.
+_GROUP_S = 0.05
+_RETRY_NS = 30 * 10**9
+
+_row = tables.streams.c
+_DUE = sa.select(tables.streams).where(_row.version > 0, _row.retry_ns <= sa.bindparam("now"))
+_WITH_NEW_BLOCKS = _DUE.where(_row.admitted > _row.processed, _row.replay_from_ns.is_(None))
+_TO_REPLAY = _DUE.where(_row.replay_from_ns.is_not(None)).order_by(
+    _row.replay_from_ns.desc(), _row.processed
+)
+
+
+class JointWorker:
+    """Any number of workers may run: a commit succeeds only on the version it started from."""
+
+    def __init__(self, registry: Registry, series: SeriesStore, window_ns: int) -> None:
+        self._database = series.database
+        self._registry = registry
+        self._series = series
+        self._window_ns = window_ns
+        self._recent: OrderedDict[str, Update] = OrderedDict()
+
+    def process_pending(self) -> bool:
+        """Take one slice of each joint's new readings, and say whether there were any."""
+        waiting = self._select(_WITH_NEW_BLOCKS)
+        found = bool(waiting)
+        while waiting:
+            deadline = time.monotonic() + _GROUP_S
+            work: list[Finished] = []
+            failures: list[tuple[Stream, Exception]] = []
+            with self._database.read() as connection:
+                while waiting and time.monotonic() < deadline:
+                    # Read again, to take in what has arrived while the others were processed.
+                    some, waiting = waiting[:16], waiting[16:]
+                    named = _WITH_NEW_BLOCKS.where(_row.joint.in_([row.joint for row in some]))
+                    rows = connection.execute(named, {"now": time.time_ns()}).all()
+                    work += self._advance(connection, (Stream(*row) for row in rows), failures)
+            with self._database.write() as connection:
+                self._commit(connection, work, failures)
+        return found
+
+    def process_in(self, connection: sa.Connection, joints: Collection[str]) -> None:
+        """Take all the new readings of these joints, inside the caller's write transaction."""
+        query = _WITH_NEW_BLOCKS.where(_row.joint.in_(joints))
+        while rows := connection.execute(query, {"now": time.time_ns()}).all():
+            failures: list[tuple[Stream, Exception]] = []
+            work = self._advance(connection, (Stream(*row) for row in rows), failures)
+            self._commit(connection, work, failures)
+
+    def replay_pending(self, stop: threading.Event | None = None) -> bool:
+        """Do the replays that changes and reprocess requests ask for; say if there were any."""
+        waiting = self._select(_TO_REPLAY.limit(8))
+        for stream in waiting:
+            self.replay(stream.joint, stop)
+        return bool(waiting)
+
+    def replay(self, joint: str, stop: threading.Event | None = None) -> None:
+        """Do the replay asked of one joint. Its old state stands until the new one is whole."""
+        with self._database.read() as connection:
+            stream = streams.get(connection, joint)
+        if stream.replay_from_ns is None:
+            return
+        work, failures = [], []
+        try:
+            update = self._replayed(stream, stream.replay_from_ns, stop)
+            work = [_finish(update)] if update else []
+        except Exception as error:
+            failures.append((stream, error))
+        with self._database.write() as connection:
+            if work:
+                commit(connection, work, self._window_ns)
+            _record_failures(connection, failures)
+
+    def _replayed(
+        self, stream: Stream, from_ns: int, stop: threading.Event | None
+    ) -> Update | None:
+        from_scratch = from_ns == BEGINNING_NS
+        with self._database.read() as connection:
+            update = self._load(connection, stream, fresh=from_scratch)
+            if from_ns <= update.time_ns:
+                update.rewind(connection, self._series, from_ns)
+        if from_scratch:
+            stream.late_taken, update.late_samples_taken = stream.admitted, stream.late_samples
+        for batch in update.replayed(self._series, END_NS):
+            if stop is not None and stop.is_set():
+                return None
+            update.take([batch])
+            update.checkpoint()
+        update.take_events()
+        return update
+
+    def _select(self, query: sa.Select[*tuple[object, ...]]) -> list[Stream]:
+        with self._database.read() as connection:
+            return [Stream(*row) for row in connection.execute(query, {"now": time.time_ns()})]
+
+    def _advance(
+        self,
+        connection: sa.Connection,
+        waiting: Iterable[Stream],
+        failures: list[tuple[Stream, Exception]],
+    ) -> list[Finished]:
+        work = []
+        for stream in waiting:
+            try:
+                last = self._recent.get(stream.joint)
+                if last is not None and last.stream.version == stream.version:
+                    update = Update(stream, last.joint, last.config, last.state)
+                else:
+                    update = self._load(connection, stream)
+                update.take_new_blocks(connection, self._series, self._window_ns)
+                work.append(_finish(update))
+            except sa.exc.DBAPIError:
+                raise
+            except Exception as error:
+                failures.append((stream, error))
+        return work
+
+    def _load(self, connection: sa.Connection, stream: Stream, *, fresh: bool = False) -> Update:
+        joint = self._registry.joint_in(connection, stream.joint)
+        config = self._registry.config_in(connection, joint)
+        stored = None if fresh else current_state(connection, stream.joint)
+        return Update(stream, joint, config, stored[1] if stored else initial_state(config))
+
+    def _commit(
+        self,
+        connection: sa.Connection,
+        work: Sequence[Finished],
+        failures: Sequence[tuple[Stream, Exception]],
+    ) -> None:
+        for update in commit(connection, work, self._window_ns) if work else ():
+            self._recent.pop(update.joint.id, None)
+            self._recent[update.joint.id] = Update(
+                update.stream, update.joint, update.config, update.state
+            )
+        while len(self._recent) > _CACHED_JOINTS:
+            self._recent.popitem(last=False)
+        _record_failures(connection, failures)
+
+
+def _finish(update: Update) -> Finished:
+    return update, pack_state(update.state), summary(update.config, update.state)
+
+
+def _record_failures(
+    connection: sa.Connection, failures: Sequence[tuple[Stream, Exception]]
+) -> None:
+    """Set each failing joint aside for a while. Its readings wait, and its answers say so."""
+    for stream, error in failures:
+        log.error("joint %r cannot be processed", stream.joint, exc_info=error)
+        connection.execute(
+            tables.streams.update()
+            .where(_row.joint == stream.joint, _row.version == stream.version)
+            .values(error=f"{type(error).__name__}: {error}", retry_ns=time.time_ns() + _RETRY_NS)
+        )
