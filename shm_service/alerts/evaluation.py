@@ -189,7 +189,11 @@ def _is_news(
         return severity == "critical"
     if rule.kind == "overload":
         return value > 1.02 * known.value
-    return rule.kind == "sensor" and (value > known.value or detail != known.detail)
+    return (
+        rule.kind == "sensor"
+        and value >= known.value
+        and (value, detail) != (known.value, known.detail)
+    )
 
 
 def _clearing(rule: ResolvedRule, before: _Progress, time_ns: int) -> _Progress | None:

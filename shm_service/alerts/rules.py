@@ -109,17 +109,16 @@ _DEFAULTS = {
             "life",
             only_if={"strength_loss": 0.05},
         ),
-        _default("overload", "peak_to_strength", (0.8, 0.95), "overload", hysteresis=0.05),
+        _default("overload", "peak_to_strength", (0.8, 0.95), "overload"),
         _default("overload_calibrated", "peak_to_calibrated", (1.25, 1.5), "overload"),
         _default("overload_usual", "peak_to_usual", (1.5, 2), "overload"),
-        _default("adhesive_shear", "shear_utilisation", (1, None), "overload"),
-        _default("adhesive_peel", "peel_utilisation", (1, None), "overload"),
-        _default("debond", "debond_fraction", (0.5, 0.8), "bond_line"),
-        _default("glue_modulus", "glue_modulus_loss", (0.5, 0.75), "bond_line"),
-        _default("energy_release", "energy_release_ratio", (0.7, 0.9), "bond_line"),
-        _default("residual_capacity", "capacity_margin", (1.25, 1.1), "bond_line"),
-        _default("crack_initiation", "initiation_margin", (1, None), "hot_spot"),
-        _default("crack_growth", "crack_life_fraction", (0.3, 0.1), "hot_spot"),
+        _default("debond", "debond_fraction", (0.25, 0.6), "bond_line"),
+        _default("glue_modulus", "glue_modulus_ratio", (0.7, 0.4), "bond_line"),
+        _default("energy_release", "energy_release_ratio", (0.5, 0.8), "bond_line"),
+        _default("residual_capacity", "capacity_margin", (1.5, 1.1), "bond_line"),
+        _default("fatigue_limit", "initiation_margin", (1, None), "hot_spot"),
+        _default("crack_initiation", "initiation_damage", (0.5, 1), "hot_spot"),
+        _default("crack_growth", "crack_fraction", (0.25, 0.6), "hot_spot"),
         _default("gauge_fault", "faulty_gauges", (1, None), "sensor", persistence=1),
         _default("possible_fracture", "possible_fracture", (None, 1), "sensor", persistence=1),
         _default(
@@ -167,10 +166,9 @@ def _out_of_order(metric: str, warning: float | None, critical: float | None) ->
 _AT_MOST_ONE = {
     "stiffness_loss",
     "strength_loss",
-    "glue_modulus_loss",
+    "glue_modulus_ratio",
     "life_left_fraction",
     "life_used_fraction",
-    "crack_life_fraction",
     "failure_probability",
 }
 
@@ -258,7 +256,9 @@ def _override(wider: _RuleFields | None, rule: _RuleFields) -> _RuleFields:
 def _complete(rule: _RuleFields, metric: str) -> ResolvedRule:
     kind = METRICS[metric].kind
     # One peak is an overload, and the peaks of the following day belong to the same alert.
-    persistence, clear_seconds = (1, 86_400.0) if kind == "overload" else (2, 0.0)
+    persistence, hysteresis, clear_seconds = (
+        (1, 0.05, 86_400) if kind == "overload" else (2, 0.2, 0)
+    )
     return ResolvedRule(
         name=rule.name,
         metric=metric,
@@ -267,7 +267,7 @@ def _complete(rule: _RuleFields, metric: str) -> ResolvedRule:
         warning=rule.warning,
         critical=rule.critical,
         persistence=rule.persistence or persistence,
-        hysteresis=0.2 if rule.hysteresis is None else rule.hysteresis,
+        hysteresis=hysteresis if rule.hysteresis is None else rule.hysteresis,
         clear_after=rule.clear_after or 5,
         clear_seconds=clear_seconds if rule.clear_seconds is None else rule.clear_seconds,
         horizon_days=(rule.horizon_days or 30.0) if metric == "failure_probability" else None,

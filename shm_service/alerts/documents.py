@@ -1,0 +1,116 @@
+"""Alerts and notices as the API and the webhooks show them."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from shm_connectors.timestamps import format_time
+from shm_service.alerts.evaluation import Cause, Severity
+from shm_service.alerts.metrics import Kind
+from shm_service.alerts.wording import alert_title, describe_causes
+
+State = Literal["firing", "acknowledged", "resolved"]
+NoticeType = Literal[
+    "alert.fired",
+    "alert.escalated",
+    "alert.updated",
+    "alert.acknowledged",
+    "alert.reminder",
+    "alert.resolved",
+    "webhook.test",
+]
+
+
+def _storable(text: str) -> str:
+    if any(c == "\0" or unicodedata.category(c) == "Cs" for c in text):
+        raise ValueError("holds a character that is not text")
+    return text
+
+
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_storable)]
+Note = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
+
+
+class Acknowledgement(BaseModel):
+    by: str
+    note: str
+    time: str
+
+
+class Alert(BaseModel):
+    id: str
+    joint: str
+    structure: str
+    kind: Kind
+    group: str
+    severity: Severity
+    state: State
+    title: str
+    message: str = Field(description="What was measured against which limit.")
+    causes: list[Cause]
+    condition: dict[str, Any] | None = Field(
+        description="The joint's status, forecast and inspect-by date when the alert last changed."
+    )
+    started_at: str
+    escalated_at: str | None
+    resolved_at: str | None
+    recorded_at: str
+    withdrawn: bool = Field(description="Resolved because a recomputation no longer raised it.")
+    acknowledgement: Acknowledgement | None
+    silenced_until: str | None = None
+
+
+class Notice(BaseModel):
+    """What one delivery tells. It is stored, and put into an endpoint's format when it is sent."""
+
+    version: Literal[1] = 1
+    type: NoticeType
+    timestamp: str
+    alerts: list[Alert]
+
+
+class AlertEvent(BaseModel):
+    """One step in the life of an alert, whether or not anyone was paged for it."""
+
+    version: Literal[1] = 1
+    id: str
+    type: NoticeType
+    timestamp: str
+    backfill: bool = Field(description="Found while importing or recomputing old readings.")
+    alert: Alert
+
+
+def optional_time(time_ns: int | None) -> str | None:
+    return None if time_ns is None else format_time(time_ns)
+
+
+def alert_from(row: Mapping[Any, Any]) -> Alert:
+    causes = [Cause(**cause) for cause in row["causes"]]
+    acknowledgement = None
+    if row["acknowledged_ns"] is not None:
+        acknowledgement = Acknowledgement(
+            by=row["acknowledged_by"],
+            note=row["acknowledged_note"],
+            time=format_time(row["acknowledged_ns"]),
+        )
+    return Alert(
+        id=row["id"],
+        joint=row["joint"],
+        structure=row["structure"],
+        kind=row["kind"],
+        group=row["rule_group"],
+        severity=row["severity"],
+        state=row["state"],
+        title=alert_title(row["kind"], row["rule_group"], row["joint"], row["structure"]),
+        message=describe_causes(causes),
+        causes=causes,
+        condition=row["condition"],
+        started_at=format_time(row["started_ns"]),
+        escalated_at=optional_time(row["escalated_ns"]),
+        resolved_at=format_time(row["changed_ns"]) if row["state"] == "resolved" else None,
+        recorded_at=format_time(row["recorded_ns"]),
+        withdrawn=row["withdrawn"],
+        acknowledgement=acknowledgement,
+    )

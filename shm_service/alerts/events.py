@@ -1,0 +1,56 @@
+"""The history of every alert, for people to read and for publishers to follow."""
+
+import secrets
+from collections.abc import Collection, Mapping
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from shm_connectors.timestamps import format_time
+from shm_service.alerts.documents import AlertEvent, alert_from
+from shm_service.alerts.tables import alert_events
+
+Step = Literal[
+    "alert.fired", "alert.escalated", "alert.updated", "alert.acknowledged", "alert.resolved"
+]
+
+
+def append(
+    connection: sa.Connection,
+    step: Step,
+    row: Mapping[str, Any],
+    now_ns: int,
+    *,
+    backfill: bool = False,
+) -> None:
+    event = AlertEvent(
+        id="ev_" + secrets.token_hex(12),
+        type=step,
+        timestamp=format_time(now_ns),
+        backfill=backfill,
+        alert=alert_from(row),
+    )
+    values = {"alert": row["id"], "joint": row["joint"], "document": event.model_dump_json()}
+    connection.execute(alert_events.insert(), values | {"published": False})
+
+
+def history(connection: sa.Connection, alert_id: str) -> list[AlertEvent]:
+    query = sa.select(alert_events.c.document).where(alert_events.c.alert == alert_id)
+    documents = connection.scalars(query.order_by(alert_events.c.sequence))
+    return [AlertEvent.model_validate_json(document) for document in documents]
+
+
+def unpublished(connection: sa.Connection, limit: int = 500) -> list[tuple[int, str, str]]:
+    """The oldest events not yet marked: sequence, joint and the JSON of an `AlertEvent`."""
+    query = (
+        sa.select(alert_events.c.sequence, alert_events.c.joint, alert_events.c.document)
+        .where(alert_events.c.published == sa.false())
+        .order_by(alert_events.c.sequence)
+        .limit(limit)
+    )
+    return [(sequence, joint, document) for sequence, joint, document in connection.execute(query)]
+
+
+def mark_published(connection: sa.Connection, sequences: Collection[int]) -> None:
+    chosen = alert_events.c.sequence.in_(sequences)
+    connection.execute(alert_events.update().where(chosen).values(published=True))

@@ -1,0 +1,121 @@
+"""Reading and acknowledging alerts.
+
+`held_to` is the one structure that the caller may see, if there is only one.
+"""
+
+import time
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import sqlalchemy as sa
+
+from shm_service.alerts import events, paging, silences
+from shm_service.alerts.documents import Alert, AlertEvent, State, alert_from, optional_time
+from shm_service.alerts.evaluation import Severity
+from shm_service.alerts.metrics import Kind
+from shm_service.alerts.outbox import OPEN
+from shm_service.alerts.tables import alerts
+from shm_service.errors import ConflictError, NotFoundError
+
+
+@dataclass(frozen=True)
+class AlertFilter:
+    joint: str | None = None
+    structure: str | None = None
+    kind: Kind | None = None
+    severity: Severity | None = None
+    state: State | Literal["open"] | None = None
+
+
+def list_alerts(
+    connection: sa.Connection,
+    wanted: AlertFilter,
+    limit: int = 100,
+    offset: int = 0,
+    held_to: str | None = None,
+) -> tuple[list[Alert], int]:
+    """A page of alerts and the count of all: open ones first, the critical on top, then newest."""
+    which = [
+        column == value
+        for column, value in (
+            (alerts.c.joint, wanted.joint),
+            (alerts.c.structure, wanted.structure),
+            (alerts.c.structure, held_to),
+            (alerts.c.kind, wanted.kind),
+            (alerts.c.severity, wanted.severity),
+        )
+        if value is not None
+    ]
+    if wanted.state:
+        which.append(OPEN if wanted.state == "open" else alerts.c.state == wanted.state)
+    count = sa.select(sa.func.count()).select_from(alerts).where(*which)
+    urgency = sa.case((~OPEN, 2), (alerts.c.severity == "critical", 0), else_=1)
+    order = urgency, alerts.c.recorded_ns.desc(), alerts.c.started_ns.desc(), alerts.c.id
+    query = sa.select(alerts).where(*which).order_by(*order).limit(limit).offset(offset)
+    rows = connection.execute(query).mappings().all()
+    return _shown(connection, map(dict, rows)), connection.execute(count).scalar_one()
+
+
+def count_open(
+    connection: sa.Connection, joints: Collection[str] | None = None, held_to: str | None = None
+) -> dict[str, dict[str, int]]:
+    """For each joint that has open alerts, their number by severity."""
+    query = sa.select(alerts.c.joint, alerts.c.severity, sa.func.count()).where(OPEN)
+    if joints is not None:
+        query = query.where(alerts.c.joint.in_(joints))
+    if held_to is not None:
+        query = query.where(alerts.c.structure == held_to)
+    counts: dict[str, dict[str, int]] = {}
+    for joint, severity, count in connection.execute(query.group_by("joint", "severity")):
+        counts.setdefault(joint, {"warning": 0, "critical": 0})[severity] = count
+    return counts
+
+
+def get_alert(connection: sa.Connection, alert_id: str, held_to: str | None = None) -> Alert:
+    return _shown(connection, [_find(connection, sa.select(alerts), alert_id, held_to)])[0]
+
+
+def alert_history(
+    connection: sa.Connection, alert_id: str, held_to: str | None = None
+) -> list[AlertEvent]:
+    _find(connection, sa.select(alerts), alert_id, held_to)
+    return events.history(connection, alert_id)
+
+
+def acknowledge(
+    connection: sa.Connection, alert_id: str, by: str, note: str = "", held_to: str | None = None
+) -> Alert:
+    """Stop the reminders, until the alert becomes worse."""
+    row = _find(connection, sa.select(alerts).with_for_update(), alert_id, held_to)
+    if row["state"] == "resolved":
+        raise ConflictError("the alert is already resolved")
+    if (row["acknowledged_by"], row["acknowledged_note"]) != (by, note):
+        now_ns = time.time_ns()
+        values = {"acknowledged_ns": now_ns, "acknowledged_by": by, "acknowledged_note": note}
+        row = paging.save(connection, row, values | {"state": "acknowledged"})
+        events.append(connection, "alert.acknowledged", row, now_ns)
+        if row["told"]:
+            paging.send(connection, "alert.acknowledged", [alert_from(row)], now_ns)
+    return _shown(connection, [row])[0]
+
+
+def _find(
+    connection: sa.Connection,
+    query: sa.Select[*tuple[object, ...]],
+    alert_id: str,
+    held_to: str | None,
+) -> paging.Row:
+    row = connection.execute(query.where(alerts.c.id == alert_id)).mappings().first()
+    if row is None or held_to not in (None, row["structure"]):
+        raise NotFoundError("there is no such alert")
+    return dict(row)
+
+
+def _shown(connection: sa.Connection, rows: Iterable[paging.Row]) -> list[Alert]:
+    in_force = silences.in_force(connection, time.time_ns())
+    shown = [alert_from(row) for row in rows]
+    for alert in shown:
+        if alert.state != "resolved":
+            alert.silenced_until = optional_time(silences.silenced_until(in_force, alert))
+    return shown

@@ -1,0 +1,191 @@
+"""Alert changes into the store, inside the transaction that holds the joint's new state."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from shm_service.alerts import events, paging
+from shm_service.alerts.evaluation import AlertChange, Episode, RuleState
+from shm_service.alerts.tables import alert_events, alerts
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+OPEN = alerts.c.state.in_(("firing", "acknowledged"))
+_OF_JOINT = alerts.c.joint == sa.bindparam("joint_id")
+_HELD = sa.select(alerts).where(_OF_JOINT, alerts.c.backfill_ns.is_not(None)).with_for_update()
+_UNACKNOWLEDGED = dict.fromkeys(("acknowledged_ns", "acknowledged_by", "acknowledged_note"))
+
+
+def record(
+    connection: sa.Connection,
+    joint_id: str,
+    structure: str,
+    changes: Sequence[AlertChange],
+    rule_state: RuleState,
+    summary: "DataclassInstance",
+    *,
+    replayed: bool = False,
+    quiet: bool = False,
+) -> None:
+    """Store the changes and queue their notices. Recording a change twice counts once.
+
+    `quiet` marks old readings: what they raise is held back until readings that are not quiet
+    arrive, or the import pauses, and is sent only if it still holds. `replayed` marks the end of
+    a recomputation: the stored alerts are made to agree with `rule_state`.
+    """
+    if not (changes or replayed or rule_state.open):
+        return
+    now_ns = time.time_ns()
+    if changes or replayed:
+        ledger = Ledger(connection, joint_id, structure, asdict(summary), now_ns, quiet or replayed)
+        for change in changes:
+            row = ledger.apply(change)
+            if row and not ledger.backfill:
+                paging.page(connection, [row], now_ns)
+        if replayed:
+            ledger.agree_with(rule_state)
+
+    held = [dict(row) for row in connection.execute(_HELD, {"joint_id": joint_id}).mappings()]
+    for row in held:
+        if quiet:
+            paging.save(connection, row, {"backfill_ns": now_ns})
+        else:
+            paging.page(connection, [row | {"condition": asdict(summary)}], now_ns)
+
+
+def move(connection: sa.Connection, joint_id: str, structure: str) -> None:
+    """Have a joint's alerts follow it to another structure."""
+    elsewhere = (alerts.c.joint == joint_id) & (alerts.c.structure != structure)
+    connection.execute(alerts.update().where(elsewhere).values(structure=structure))
+
+
+def forget(connection: sa.Connection, joint_id: str) -> None:
+    """Remove the alerts of a deleted joint, and tell those who were paged that they are over."""
+    now_ns = time.time_ns()
+    query = sa.select(alerts).where(alerts.c.joint == joint_id, OPEN).with_for_update()
+    for row in connection.execute(query).mappings().all():
+        over = {"state": "resolved", "withdrawn": True, "owed": "alert.resolved"}
+        paging.page(connection, [dict(row) | over], now_ns)
+    connection.execute(alerts.delete().where(alerts.c.joint == joint_id))
+    connection.execute(alert_events.delete().where(alert_events.c.joint == joint_id))
+
+
+class Ledger:
+    """Writes one joint's changes to its alerts, noting on each row the notice that is owed."""
+
+    def __init__(
+        self,
+        connection: sa.Connection,
+        joint_id: str,
+        structure: str,
+        condition: dict[str, Any] | None,
+        now_ns: int,
+        backfill: bool = False,
+    ) -> None:
+        self.backfill = backfill
+        self._connection = connection
+        self._joint_id = joint_id
+        self._now_ns = now_ns
+        self._context = {"structure": structure, "condition": condition}
+
+    def apply(self, change: AlertChange) -> paging.Row | None:
+        """The alert's row, if the change is news to anyone."""
+        alert = change.alert
+        row = self._load(alert.id)
+        if row is None:
+            if change.action == "resolved":
+                return None
+            return self._open(self._insert(alert), alert)
+        if row["state"] == "resolved":
+            again = row["withdrawn"] or alert.changed_ns > row["changed_ns"]
+            return self._open(row, alert) if change.action == "fired" and again else None
+        if change.action != "resolved":
+            return self._update(row, alert)
+        return None if alert.changed_ns < row["changed_ns"] else self.resolve(row, alert.changed_ns)
+
+    def agree_with(self, rule_state: RuleState) -> None:
+        holding = {alert.id: alert for alert in rule_state.open.values()}
+        stale = sa.select(alerts).where(
+            alerts.c.joint == self._joint_id,
+            OPEN,
+            alerts.c.kind != "silence",
+            alerts.c.id.not_in(holding),
+        )
+        for gone in self._connection.execute(stale.with_for_update()).mappings().all():
+            self.resolve(dict(gone), gone["changed_ns"], withdrawn=True)
+        for alert in holding.values():
+            row = self._load(alert.id) or self._insert(alert)
+            if row["state"] == "resolved":
+                self._open(row, alert)
+            elif alert.severity == "critical" and row["severity"] == "warning":
+                self._update(row, alert)
+            else:
+                paging.save(self._connection, row, _columns(alert) | self._context)
+
+    def resolve(self, row: paging.Row, time_ns: int, *, withdrawn: bool = False) -> paging.Row:
+        values = {"state": "resolved", "changed_ns": time_ns, "withdrawn": withdrawn}
+        return self._write(row, "alert.resolved", values)
+
+    def _open(self, row: paging.Row, alert: Episode) -> paging.Row:
+        values = _columns(alert) | {"withdrawn": False, "recorded_ns": self._now_ns}
+        if row["owed"] == "alert.resolved" and row["told"] in ("critical", alert.severity):
+            # Nobody has heard that it ended, so to them it never did.
+            state = "firing" if row["acknowledged_ns"] is None else "acknowledged"
+            return self._write(row, "alert.fired", values | {"state": state}, owed=False)
+        values |= _UNACKNOWLEDGED | {"state": "firing", "told": None, "escalated_ns": None}
+        return self._write(row, "alert.fired", values)
+
+    def _update(self, row: paging.Row, alert: Episode) -> paging.Row | None:
+        values = _columns(alert)
+        worse = values | _UNACKNOWLEDGED | {"state": "firing"}
+        if alert.severity == "critical" and row["severity"] == "warning":
+            return self._write(row, "alert.escalated", worse | {"escalated_ns": alert.changed_ns})
+        if alert.changed_ns < row["changed_ns"] or alert.severity != row["severity"]:
+            return None
+        if _faulty_gauges(values) > _faulty_gauges(row) > 0:
+            return self._write(row, "alert.updated", worse)
+        paging.save(self._connection, row, values | self._context)
+        return None
+
+    def _write(
+        self, row: paging.Row, step: events.Step, values: dict[str, Any], *, owed: bool = True
+    ) -> paging.Row:
+        held_ns = self._now_ns if self.backfill else None
+        values = values | self._context | {"owed": step if owed else None, "backfill_ns": held_ns}
+        row = paging.save(self._connection, row, values | {"due_ns": None})
+        events.append(self._connection, step, row, self._now_ns, backfill=self.backfill)
+        return row
+
+    def _load(self, alert_id: str) -> paging.Row | None:
+        query = sa.select(alerts).where(alerts.c.id == alert_id).with_for_update()
+        row = self._connection.execute(query).mappings().first()
+        return dict(row) if row else None
+
+    def _insert(self, alert: Episode) -> paging.Row:
+        """A row that is yet to be opened."""
+        insert = alerts.insert().values(
+            _columns(alert)
+            | self._context
+            | {"id": alert.id, "joint": self._joint_id, "kind": alert.kind}
+            | {"rule_group": alert.group, "state": "resolved", "withdrawn": True}
+            | {"recorded_ns": self._now_ns}
+        )
+        return dict(self._connection.execute(insert.returning(alerts)).mappings().one())
+
+
+def _columns(alert: Episode) -> dict[str, Any]:
+    return {
+        "severity": alert.severity,
+        "causes": [asdict(cause) for cause in alert.causes],
+        "started_ns": alert.started_ns,
+        "changed_ns": alert.changed_ns,
+    }
+
+
+def _faulty_gauges(row: paging.Row) -> float:
+    counts = [cause["value"] for cause in row["causes"] if cause["metric"] == "faulty_gauges"]
+    return float(max(counts, default=0))

@@ -1,0 +1,119 @@
+"""Who is told of an alert, and when: silences, routing, grouping and reminders."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from shm_connectors.timestamps import SECOND_NS, format_time
+from shm_service.alerts import delivery_queue, silences
+from shm_service.alerts.documents import Alert, Notice, NoticeType, alert_from
+from shm_service.alerts.settings import AlertSettings
+from shm_service.alerts.tables import alerts, webhooks
+from shm_service.store.tables import joint_summaries
+
+Row = dict[str, Any]
+
+_LARGEST_GROUP = 1000
+_WARNING_REMINDER_FACTOR = 6
+
+
+def save(connection: sa.Connection, row: Row, values: Row) -> Row:
+    connection.execute(alerts.update().where(alerts.c.id == row["id"]), values)
+    return row | values
+
+
+def page(connection: sa.Connection, rows: Sequence[Row], now_ns: int) -> None:
+    """Queue the notice that each row owes, unless a silence holds it back."""
+    in_force = silences.in_force(connection, now_ns)
+    groups: dict[tuple[NoticeType, str], list[Alert]] = {}
+    for row in rows:
+        alert = alert_from(row)
+        notice = _notice_owed(row)
+        # Those who were paged always hear of the end, or their own systems would keep it open.
+        until_ns = None if alert.state == "resolved" else silences.silenced_until(in_force, alert)
+        values: Row = {"backfill_ns": None, "due_ns": None, "condition": row["condition"]}
+        if notice and until_ns:
+            save(connection, row, values | {"due_ns": until_ns})
+            continue
+        if notice:
+            values |= {"told": alert.severity, "told_ns": now_ns}
+            # A logger outage is one event, however many joints it strikes.
+            groups.setdefault((notice, "" if alert.kind == "silence" else alert.id), []).append(
+                alert
+            )
+        save(connection, row, values | {"owed": None})
+    for (notice, _), group in groups.items():
+        send(connection, notice, group, now_ns)
+
+
+def _notice_owed(row: Row) -> NoticeType | None:
+    owed: NoticeType | None = row["owed"]
+    if row["told"] is None:
+        return "alert.fired" if row["state"] == "firing" else None
+    return None if row["state"] == "acknowledged" else owed
+
+
+def send(
+    connection: sa.Connection, notice_type: NoticeType, group: Sequence[Alert], now_ns: int
+) -> None:
+    """Queue one notice for each endpoint, holding those of the alerts that are routed to it."""
+    routes = sa.select(webhooks.c["id", "structures", "kinds", "min_severity"])
+    for route in connection.execute(routes.where(webhooks.c.disabled_reason.is_(None))).all():
+        routed = [
+            alert
+            for alert in group
+            if (not route.structures or alert.structure in route.structures)
+            and (not route.kinds or alert.kind in route.kinds)
+            and route.min_severity in ("warning", alert.severity)
+        ]
+        for start in range(0, len(routed), _LARGEST_GROUP):
+            part = routed[start : start + _LARGEST_GROUP]
+            notice = Notice(type=notice_type, timestamp=format_time(now_ns), alerts=part)
+            delivery_queue.enqueue(connection, route.id, notice, now_ns)
+
+
+def overdue(settings: AlertSettings, now_ns: int) -> sa.ColumnElement[bool]:
+    """Notices whose wait is over: that for a silence, for a group to form, or for an import."""
+    pause_ns = int(settings.alert_backfill_pause_seconds * SECOND_NS)
+    return (alerts.c.due_ns <= now_ns) | (alerts.c.backfill_ns <= now_ns - pause_ns)
+
+
+def in_need_of_reminder(settings: AlertSettings, now_ns: int) -> sa.ColumnElement[bool]:
+    interval_ns = int(settings.alert_reminder_hours * 3600 * SECOND_NS)
+    if not interval_ns:
+        return sa.false()
+    told_long_ago = (alerts.c.told_ns <= now_ns - _WARNING_REMINDER_FACTOR * interval_ns) | (
+        (alerts.c.severity == "critical") & (alerts.c.told_ns <= now_ns - interval_ns)
+    )
+    return (alerts.c.state == "firing") & alerts.c.owed.is_(None) & told_long_ago
+
+
+def page_overdue(connection: sa.Connection, settings: AlertSettings, now_ns: int) -> None:
+    rows = _claim(connection, overdue(settings, now_ns))
+    if any(row["kind"] == "silence" for row in rows):
+        window_ns = int(settings.alert_group_seconds * SECOND_NS)
+        soon = alerts.c.due_ns.between(now_ns + 1, now_ns + window_ns)
+        rows += _claim(connection, (alerts.c.kind == "silence") & soon)
+    page(connection, rows, now_ns)
+
+
+def remind(connection: sa.Connection, settings: AlertSettings, now_ns: int) -> None:
+    rows = _claim(connection, in_need_of_reminder(settings, now_ns))
+    page(connection, [save(connection, row, {"owed": "alert.reminder"}) for row in rows], now_ns)
+
+
+def _claim(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[Row]:
+    """The rows that nobody else is working on, each with its joint's present condition."""
+    query = (
+        sa.select(alerts, joint_summaries.c.summary)
+        .outerjoin(joint_summaries, joint_summaries.c.joint == alerts.c.joint)
+        .where(which)
+        .order_by(alerts.c.joint, alerts.c.changed_ns)
+        .with_for_update(of=alerts, skip_locked=True)
+    )
+    return [
+        dict(row) | ({"condition": json.loads(row["summary"])} if row["summary"] else {})
+        for row in connection.execute(query).mappings()
+    ]

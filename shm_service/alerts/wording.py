@@ -1,0 +1,67 @@
+"""The sentences of an alert, as plain text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from shm_service.alerts.evaluation import Cause
+from shm_service.alerts.metrics import METRICS
+
+_SUBJECTS = {
+    "damage": "Damage",
+    "life": "Short remaining life",
+    "overload": "Overload",
+    "sensor": "Gauge fault",
+    "silence": "No readings",
+    "bond_line": "Bond-line damage",
+    "hot_spot": "Fatigue of the metal",
+}
+
+
+def alert_title(kind: str, group: str, joint: str, structure: str) -> str:
+    return f"{_SUBJECTS.get(group) or f'{_SUBJECTS[kind]} ({group})'} at {joint}, {structure}"
+
+
+def describe_causes(causes: Sequence[Cause]) -> str:
+    return " ".join(_describe_cause(cause) for cause in causes)
+
+
+def _describe_cause(cause: Cause) -> str:
+    metric = METRICS[cause.metric]
+    detail = f" ({cause.detail})" if cause.detail else ""
+    if cause.metric == "possible_fracture":
+        return (
+            f"Either the joint has fractured or a gauge has failed{detail}. "
+            "The readings cannot tell which: inspect it now."
+        )
+    if metric.kind == "sensor":
+        return f"{metric.label}: {metric.show(cause.value)}{detail}."
+    value, limit = metric.show(cause.value), metric.show(cause.limit)
+    return f"{metric.label} reached {value}{detail}; the {cause.severity} limit is {limit}."
+
+
+def describe_condition(condition: Mapping[str, Any] | None) -> list[str]:
+    """The forecast with its interval, and the inspect-by date."""
+    if not condition:
+        return []
+    lines = []
+    cycles = condition.get("remaining_cycles") or {}
+    if cycles.get("p05") is not None:
+        low, median, high = (_cycles(cycles.get(name)) for name in ("p05", "p50", "p95"))
+        lines.append(f"Remaining cycles: {median} (90 % interval {low} to {high}).")
+    dates = condition.get("failure_date") or {}
+    if dates.get("p05"):
+        low, median, high = (_date(dates.get(name)) for name in ("p05", "p50", "p95"))
+        lines.append(f"Failure date: {median} (90 % interval {low} to {high}).")
+    if condition.get("inspect_by"):
+        lines.append(f"Inspect by {_date(condition['inspect_by'])}.")
+    if condition.get("simulated"):
+        lines.append("This joint is simulated.")
+    return lines
+
+
+def _cycles(count: float | None) -> str:
+    return "beyond the horizon" if count is None else f"{float(f'{count:.2g}'):,.0f}"
+
+
+def _date(stamp: str | None) -> str:
+    return "beyond the horizon" if stamp is None else f"{stamp[:10]} {stamp[11:16]} UTC"
