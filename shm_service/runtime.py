@@ -8,7 +8,7 @@ from shm_service.alerts.dispatcher import run_dispatcher
 from shm_service.errors import UnavailableError
 from shm_service.ingest import Ingest
 from shm_service.settings import Settings
-from shm_service.store.database import Database, embedded_url
+from shm_service.store.database import Database, open_database
 from shm_service.store.extremes import summarise_pending
 from shm_service.store.log import ReadingLog, SqlLog
 from shm_service.store.registry import Registry
@@ -16,11 +16,6 @@ from shm_service.store.series import SeriesStore
 from shm_service.worker.processing import JointWorker
 
 log = logging.getLogger(__name__)
-
-
-def open_database(settings: Settings) -> Database:
-    url = settings.state_url
-    return Database.open(url.get_secret_value() if url else embedded_url(settings.data))
 
 
 class Runtime:

@@ -24,7 +24,6 @@ class Settings(BaseSettings, AlertSettings, FleetSettings):
     data: Path = Field(Path("shm-data"), description="Folder of the embedded store")
     host: str = Field("127.0.0.1", description="Address to listen on")
     port: int = Field(8000, ge=0, le=65535)
-    public_url: str | None = Field(None, description="The service's address in alert links")
     state_url: SecretStr | None = Field(None, description="PostgreSQL in place of SQLite")
 
     reorder_window_s: float = Field(900, ge=0, le=1e8, description="Batches this late are ordered")

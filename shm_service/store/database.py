@@ -12,6 +12,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from shm_connectors.errors import InputError
 from shm_service.errors import UnavailableError
+from shm_service.settings import Settings
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = 0x73686D
@@ -26,6 +27,11 @@ def embedded_url(folder: Path) -> str:
     # The store holds webhook secrets.
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     return sa.URL.create("sqlite", database=str(folder.resolve() / "shm.db")).render_as_string()
+
+
+def open_database(settings: Settings) -> "Database":
+    url = settings.state_url
+    return Database.open(url.get_secret_value() if url else embedded_url(settings.data))
 
 
 def insert_for(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:

@@ -72,6 +72,10 @@ class Registry:
             raise NotFoundError(f"there is no joint {joint_id!r}; register it first", "joint")
         return Joint(joint_id, _parse_spec(row.spec), row.revision, row.model_revision)
 
+    def joint_ids(self) -> list[str]:
+        with self._database.read() as connection:
+            return sorted(connection.scalars(sa.select(joints.c.id)))
+
     def config(self, joint_id: str) -> JointConfig:
         with self._database.read() as connection:
             return self.config_in(connection, self.joint_in(connection, joint_id))
@@ -83,8 +87,11 @@ class Registry:
             self._configs[joint.id] = cached
         return cached[1]
 
-    def put_joint(self, joint_id: str, spec: JointSpec) -> bool:
-        """Register or change a joint, and say whether it is new."""
+    def put_joint(self, joint_id: str, spec: JointSpec, *, within: str | None = None) -> bool:
+        """Register or change a joint, and say whether it is new.
+
+        With `within`, a joint that belongs to any other structure is left alone.
+        """
         check_name(joint_id, "joint")
         check_name(spec.structure, "structure")
         for name in spec.channels:
@@ -104,6 +111,8 @@ class Registry:
                 stream.version = streams.new_version()
                 streams.save(connection, [stream], ["version"])
                 return True
+            if within not in (None, old.structure):
+                raise ConflictError(f"another structure has a joint named {joint_id!r}", "joint")
             if old != spec:
                 connection.execute(joints.update().where(joints.c.id == joint_id), values)
                 same = old.model_dump(exclude=_JOINT_LABELS) == spec.model_dump(

@@ -45,7 +45,7 @@ def thin_checkpoints(connection: sa.Connection, joint: str, floor_ns: int) -> in
 
 
 def thinned(times: Sequence[int]) -> set[int]:
-    """Of sorted times, some whose spacing grows with age: a rewind replays about twice its depth."""
+    """Of sorted times, some whose spacing grows with age: a rewind replays twice its depth."""
     kept = list(times[:1])
     for index in range(1, len(times) - _ALWAYS_KEPT):
         following = times[index + 1]

@@ -1,0 +1,42 @@
+"""The FastAPI application."""
+
+import importlib
+import pkgutil
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+
+from shm_service.api import routes
+from shm_service.api.body_limits import BodyLimits
+from shm_service.api.gate import Gate, Keyring
+from shm_service.api.problems import PROBLEM_MEDIA_TYPE, Problem, answer_errors_with_problems
+from shm_service.runtime import Runtime
+
+_PROBLEM: dict[str, Any] = {
+    "description": "An RFC 9457 problem document",
+    "content": {PROBLEM_MEDIA_TYPE: {"schema": Problem.model_json_schema()}},
+}
+
+
+def create_app(service: Runtime) -> FastAPI:
+    app = FastAPI(
+        title="shm-service",
+        version=version("shm-service"),
+        summary="Damage states, life forecasts and alerts for adhesively bonded joints",
+        # FastAPI's own pages need the internet; the dashboard has one that does not.
+        docs_url=None,
+        redoc_url=None,
+        responses={"4XX": _PROBLEM, "503": _PROBLEM},
+    )
+    app.state.service = service
+    app.state.keyring = Keyring(service)
+    app.state.keyring.refresh()
+    # Routes are tried in order, and readings are by far the most frequent request.
+    names = [module.name for module in pkgutil.iter_modules(routes.__path__)]
+    for name in sorted(names, key=lambda name: name != "readings"):
+        app.include_router(importlib.import_module(f"{routes.__name__}.{name}").router)
+    answer_errors_with_problems(app)
+    app.add_middleware(BodyLimits, settings=service.settings)
+    app.add_middleware(Gate, service=service, keyring=app.state.keyring)
+    return app

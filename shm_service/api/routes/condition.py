@@ -1,0 +1,53 @@
+"""A joint's state, forecast and history."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from shm_connectors.timestamps import format_time
+from shm_service import condition, queries
+from shm_service.api.access import Reader, Service
+from shm_service.api.paging import Limit, Offset, Page, Span
+from shm_service.processor.answers import ForecastAnswer
+from shm_service.processor.assessment import Assessment
+
+router = APIRouter(prefix="/v1/joints/{id}", tags=["condition"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class HistoryPoint(Assessment):
+    time: str
+
+
+@router.get("/state")
+def get_state(id: str, service: Service, access: Reader) -> condition.JointCondition:
+    """The joint as of its last processed reading."""
+    access.joint(service, id)
+    return condition.state(service, queries.current(service, id))
+
+
+@router.get("/forecast")
+def get_forecast(id: str, service: Service, access: Reader) -> ForecastAnswer:
+    """Remaining life, counted from the last processed reading at the recent usage."""
+    access.joint(service, id)
+    return condition.forecast(queries.current(service, id))
+
+
+@router.get("/history")
+def get_history(
+    id: str,
+    service: Service,
+    access: Reader,
+    span: Span,
+    limit: Limit = 1000,
+    offset: Offset = 0,
+    thin: Annotated[bool, Query(description="Spread one page over the whole span")] = False,
+) -> Page[HistoryPoint]:
+    """Indicators, damage states and forecasts as they stood at each assessment, oldest first."""
+    access.joint(service, id)
+    total = queries.count_assessments(service, id, *span)
+    every = max(1, -(-total // limit)) if thin else 1
+    page = queries.assessment_page(service, id, *span, limit, offset, every)
+    points = [HistoryPoint(**vars(point), time=format_time(point.time_ns)) for point in page]
+    return Page.of(points, -(-total // every), offset)
