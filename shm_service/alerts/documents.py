@@ -29,7 +29,7 @@ def _storable(text: str) -> str:
     return text
 
 
-Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_storable)]
+Name = Annotated[str, Field(min_length=1, max_length=255), AfterValidator(_storable)]
 Note = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
 
 

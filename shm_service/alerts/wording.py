@@ -35,6 +35,9 @@ def _describe_cause(cause: Cause) -> str:
         )
     if metric.kind == "sensor":
         return f"{metric.label}: {metric.show(cause.value)}{detail}."
+    if cause.metric == "silent_seconds":
+        value, limit = _duration(cause.value), _duration(cause.limit)
+        return f"No readings had arrived for {value}; the {cause.severity} limit is {limit}."
     value, limit = metric.show(cause.value), metric.show(cause.limit)
     return f"{metric.label} reached {value}{detail}; the {cause.severity} limit is {limit}."
 
@@ -57,6 +60,13 @@ def describe_condition(condition: Mapping[str, Any] | None) -> list[str]:
     if condition.get("simulated"):
         lines.append("This joint is simulated.")
     return lines
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s"
 
 
 def _cycles(count: float | None) -> str:

@@ -1,0 +1,134 @@
+"""The alarm for joints whose readings have stopped arriving. It goes by the wall clock alone."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from shm_connectors.timestamps import SECOND_NS
+from shm_service.alerts import paging
+from shm_service.alerts.evaluation import (
+    AlertChange,
+    Cause,
+    Episode,
+    alert_id,
+    conditions_met,
+    crossed,
+)
+from shm_service.alerts.outbox import OPEN, Ledger
+from shm_service.alerts.rules import ResolvedRule
+from shm_service.alerts.settings import AlertSettings
+from shm_service.alerts.tables import alerts
+from shm_service.store.database import Database
+from shm_service.store.registry import Registry
+from shm_service.store.tables import joint_summaries, joints, streams
+
+# A joint that has sent only once is expected daily.
+_UNKNOWN_GAP_NS = 86_400 * SECOND_NS
+# Readings could not arrive while the service was down, so loggers get time to reconnect.
+_LONGEST_GRACE_S = 120
+_ALARM_LOCK = 0x73686D61
+
+_ARRIVALS = (
+    sa.select(
+        joints.c["id", "structure", "type_id", "revision"],
+        streams.c["last_arrival_ns", "arrival_gap_ns"],
+        joint_summaries.c.status,
+    )
+    .join(streams, streams.c.joint == joints.c.id)
+    .outerjoin(joint_summaries, joint_summaries.c.joint == joints.c.id)
+    .where(streams.c.last_arrival_ns.is_not(None))
+)
+_RAISED = sa.select(alerts).where(OPEN, alerts.c.kind == "silence")
+
+
+@dataclass(frozen=True)
+class _Finding:
+    joint: str
+    structure: str
+    change: AlertChange
+
+
+class SilenceAlarm:
+    def __init__(self, database: Database, settings: AlertSettings, started_ns: int) -> None:
+        self._database = database
+        self._registry = Registry(database)
+        self._group_ns = int(settings.alert_group_seconds * SECOND_NS)
+        self._started_ns = started_ns
+        self._rules: dict[str, tuple[int, tuple[ResolvedRule, ...]]] = {}
+
+    def check(self, now_ns: int) -> None:
+        with self._database.read() as connection:
+            findings = self._find(connection, now_ns)
+        if not findings:
+            return
+        with self._database.write() as connection:
+            if not self._database.is_sqlite:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ALARM_LOCK)))
+            for found in findings:
+                of_joint = joint_summaries.c.joint == found.joint
+                summary = connection.scalar(sa.select(joint_summaries.c.summary).where(of_joint))
+                condition = json.loads(summary) if summary else None
+                ledger = Ledger(connection, found.joint, found.structure, condition, now_ns)
+                if row := ledger.apply(found.change):
+                    paging.save(connection, row, {"due_ns": now_ns + self._group_ns})
+
+    def _find(self, connection: sa.Connection, now_ns: int) -> list[_Finding]:
+        raised: dict[str, list[sa.Row[Any]]] = {}
+        for alert in connection.execute(_RAISED):
+            raised.setdefault(alert.joint, []).append(alert)
+        arrivals = connection.execute(_ARRIVALS).all()
+        self._load_rules(connection, arrivals)
+        running_s = (now_ns - self._started_ns) / SECOND_NS
+
+        findings = []
+        for joint in arrivals:
+            silent = _silence_of(joint, self._rules[joint.id][1], now_ns)
+            changes, known = [], None
+            for alert in raised.get(joint.id, ()):
+                if silent and alert.id == silent.id:
+                    known = alert.severity
+                else:
+                    over = Episode(alert.id, "silence", "silence", alert.severity, 0, now_ns, ())
+                    changes.append(AlertChange("resolved", over))
+            if silent and running_s >= min(silent.causes[0].limit, _LONGEST_GRACE_S):
+                if known is None:
+                    changes.append(AlertChange("fired", silent))
+                elif (known, silent.severity) == ("warning", "critical"):
+                    changes.append(AlertChange("escalated", silent))
+            findings += [_Finding(joint.id, joint.structure, change) for change in changes]
+        return findings
+
+    def _load_rules(self, connection: sa.Connection, arrivals: Sequence[sa.Row[Any]]) -> None:
+        shared: dict[tuple[str, str, str], tuple[ResolvedRule, ...]] = {}
+        for row in arrivals:
+            if row.id in self._rules and self._rules[row.id][0] == row.revision:
+                continue
+            joint = self._registry.joint_in(connection, row.id)
+            key = row.type_id, row.structure, repr(joint.spec.rules)
+            if key not in shared:
+                rules = self._registry.config_in(connection, joint).rules
+                shared[key] = tuple(rule for rule in rules if rule.kind == "silence")
+            self._rules[row.id] = row.revision, shared[key]
+
+
+def _silence_of(joint: sa.Row[Any], rules: Sequence[ResolvedRule], now_ns: int) -> Episode | None:
+    if joint.status == "failed":
+        return None
+    silent_ns = now_ns - joint.last_arrival_ns
+    usual_ns = _UNKNOWN_GAP_NS if joint.arrival_gap_ns is None else max(joint.arrival_gap_ns, 1)
+    metrics = {"silent_seconds": silent_ns / SECOND_NS, "missed_intervals": silent_ns / usual_ns}
+    causes = [
+        Cause(rule.name, rule.metric, reached[0], metrics[rule.metric], reached[1])
+        for rule in rules
+        if (reached := crossed(rule, metrics[rule.metric])) and conditions_met(rule, metrics)
+    ]
+    if not causes:
+        return None
+    causes.sort(key=lambda cause: cause.severity != "critical")
+    # The last arrival names the episode, so every dispatcher finds the same id.
+    identity = alert_id(joint.id, "silence", joint.last_arrival_ns)
+    severity, since_ns = causes[0].severity, joint.last_arrival_ns
+    return Episode(identity, "silence", "silence", severity, since_ns, now_ns, tuple(causes))
