@@ -39,7 +39,10 @@ def headline(notice: Notice) -> str:
 def _title(notice: Notice) -> str:
     if len(notice.alerts) == 1:
         return notice.alerts[0].title
-    return f"No readings from {len(notice.alerts)} joints"
+    joints = len({alert.joint for alert in notice.alerts})
+    if notice.alerts[0].group == "processing":
+        return f"Processing stopped for {joints} joints"
+    return f"No readings from {joints} joints"
 
 
 def _severity(notice: Notice) -> str:

@@ -19,6 +19,10 @@ from shm_service.alerts.tables import alerts
 from shm_service.errors import ConflictError, NotFoundError
 
 
+# The joints that are not being watched, and so must not be shown as healthy.
+SILENT_JOINTS = sa.select(alerts.c.joint).where(OPEN, alerts.c.kind == "silence")
+
+
 @dataclass(frozen=True)
 class AlertFilter:
     joint: str | None = None

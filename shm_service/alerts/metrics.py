@@ -58,5 +58,6 @@ METRICS: dict[str, Metric] = {
     "faulty_gauges": Metric("sensor", "Faulty gauges"),
     "possible_fracture": Metric("sensor", "Gauges showing a fault or a sudden fracture"),
     "silent_seconds": Metric("silence", "Time without readings", "s"),
+    "processing_stopped": Metric("silence", "Processing stopped"),
     "missed_intervals": Metric("silence", "Usual gaps between readings missed"),
 }

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 OPEN = alerts.c.state.in_(("firing", "acknowledged"))
-_OF_JOINT = alerts.c.joint == sa.bindparam("joint_id")
-_HELD = sa.select(alerts).where(_OF_JOINT, alerts.c.backfill_ns.is_not(None)).with_for_update()
 _UNACKNOWLEDGED = dict.fromkeys(("acknowledged_ns", "acknowledged_by", "acknowledged_note"))
 
 
@@ -33,28 +31,29 @@ def record(
 ) -> None:
     """Store the changes and queue their notices. Recording a change twice counts once.
 
-    `quiet` marks old readings: what they raise is held back until readings that are not quiet
-    arrive, or the import pauses, and is sent only if it still holds. `replayed` marks the end of
-    a recomputation: the stored alerts are made to agree with `rule_state`.
+    `quiet` marks old readings: what they raise is held back until the import pauses, and is sent
+    only if it still holds. `replayed` marks the end of a recomputation: the stored alerts are made
+    to agree with `rule_state`, and only the difference is sent.
     """
-    if not (changes or replayed or rule_state.open):
+    # Nearly every commit ends here, without touching the store.
+    if not (changes or replayed or (quiet and rule_state.open)):
         return
     now_ns = time.time_ns()
-    if changes or replayed:
-        ledger = Ledger(connection, joint_id, structure, asdict(summary), now_ns, quiet or replayed)
-        for change in changes:
-            row = ledger.apply(change)
-            if row and not ledger.backfill:
-                paging.page(connection, [row], now_ns)
-        if replayed:
-            ledger.agree_with(rule_state)
+    ledger = Ledger(connection, joint_id, structure, asdict(summary), now_ns, quiet or replayed)
+    for change in changes:
+        row = ledger.apply(change)
+        if row and not ledger.backfill:
+            paging.page(connection, [row], now_ns)
+    if replayed:
+        ledger.agree_with(rule_state)
 
-    held = [dict(row) for row in connection.execute(_HELD, {"joint_id": joint_id}).mappings()]
-    for row in held:
-        if quiet:
-            paging.save(connection, row, {"backfill_ns": now_ns})
-        else:
-            paging.page(connection, [row | {"condition": asdict(summary)}], now_ns)
+    held = alerts.c.joint == joint_id, alerts.c.backfill_ns.is_not(None)
+    if quiet:
+        connection.execute(alerts.update().where(*held).values(backfill_ns=now_ns))
+        return
+    query = sa.select(alerts).where(*held).order_by(alerts.c.changed_ns).with_for_update()
+    if rows := connection.execute(query).mappings().all():
+        paging.page(connection, [dict(row) for row in rows], now_ns)
 
 
 def move(connection: sa.Connection, joint_id: str, structure: str) -> None:

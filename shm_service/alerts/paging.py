@@ -40,9 +40,9 @@ def page(connection: sa.Connection, rows: Sequence[Row], now_ns: int) -> None:
         if notice:
             values |= {"told": alert.severity, "told_ns": now_ns}
             # A logger outage is one event, however many joints it strikes.
-            groups.setdefault((notice, "" if alert.kind == "silence" else alert.id), []).append(
-                alert
-            )
+            groups.setdefault(
+                (notice, alert.group if alert.kind == "silence" else alert.id), []
+            ).append(alert)
         save(connection, row, values | {"owed": None})
     for (notice, _), group in groups.items():
         send(connection, notice, group, now_ns)

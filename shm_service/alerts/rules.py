@@ -124,6 +124,7 @@ _DEFAULTS = {
         _default(
             "silence", "silent_seconds", (600, None), "silence", only_if={"missed_intervals": 4}
         ),
+        _default("processing", "processing_stopped", (1, None), "processing"),
     )
 }
 

@@ -31,7 +31,7 @@ class AlertSettings(BaseModel):
         default=60, ge=0, description="How long a silence alarm waits for others to join it."
     )
     alert_backfill_pause_seconds: float = Field(
-        default=10, ge=0, description="The pause in an import after which open alerts are sent."
+        default=5, ge=0, description="The pause in an import after which open alerts are sent."
     )
 
     @field_validator("webhook_allow_networks", mode="before")

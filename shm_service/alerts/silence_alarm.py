@@ -1,4 +1,7 @@
-"""The alarm for joints whose readings have stopped arriving. It goes by the wall clock alone."""
+"""The alarm for joints that are no longer watched: readings have stopped, or cannot be processed.
+
+It goes by the wall clock, never by the stamps on the readings.
+"""
 
 import json
 from collections.abc import Sequence
@@ -34,12 +37,12 @@ _ALARM_LOCK = 0x73686D61
 _ARRIVALS = (
     sa.select(
         joints.c["id", "structure", "type_id", "revision"],
-        streams.c["last_arrival_ns", "arrival_gap_ns"],
+        streams.c["last_arrival_ns", "arrival_gap_ns", "processed", "error"],
         joint_summaries.c.status,
     )
     .join(streams, streams.c.joint == joints.c.id)
     .outerjoin(joint_summaries, joint_summaries.c.joint == joints.c.id)
-    .where(streams.c.last_arrival_ns.is_not(None))
+    .where(streams.c.admitted > 0)
 )
 _RAISED = sa.select(alerts).where(OPEN, alerts.c.kind == "silence")
 
@@ -76,30 +79,21 @@ class SilenceAlarm:
                     paging.save(connection, row, {"due_ns": now_ns + self._group_ns})
 
     def _find(self, connection: sa.Connection, now_ns: int) -> list[_Finding]:
-        raised: dict[str, list[sa.Row[Any]]] = {}
-        for alert in connection.execute(_RAISED):
-            raised.setdefault(alert.joint, []).append(alert)
+        raised = {alert.id: alert for alert in connection.execute(_RAISED)}
         arrivals = connection.execute(_ARRIVALS).all()
         self._load_rules(connection, arrivals)
         running_s = (now_ns - self._started_ns) / SECOND_NS
 
         findings = []
         for joint in arrivals:
-            silent = _silence_of(joint, self._rules[joint.id][1], now_ns)
-            changes, known = [], None
-            for alert in raised.get(joint.id, ()):
-                if silent and alert.id == silent.id:
-                    known = alert.severity
-                else:
-                    over = Episode(alert.id, "silence", "silence", alert.severity, 0, now_ns, ())
-                    changes.append(AlertChange("resolved", over))
-            if silent and running_s >= min(silent.causes[0].limit, _LONGEST_GRACE_S):
-                if known is None:
-                    changes.append(AlertChange("fired", silent))
-                elif (known, silent.severity) == ("warning", "critical"):
-                    changes.append(AlertChange("escalated", silent))
-            findings += [_Finding(joint.id, joint.structure, change) for change in changes]
-        return findings
+            for alert in _alarms(joint, self._rules[joint.id][1], now_ns):
+                known = raised.pop(alert.id, None)
+                if running_s < min(alert.causes[0].limit, _LONGEST_GRACE_S):
+                    continue
+                if known is None or (known.severity, alert.severity) == ("warning", "critical"):
+                    change = AlertChange("escalated" if known else "fired", alert)
+                    findings.append(_Finding(joint.id, joint.structure, change))
+        return [_ended(row, now_ns) for row in raised.values()] + findings
 
     def _load_rules(self, connection: sa.Connection, arrivals: Sequence[sa.Row[Any]]) -> None:
         shared: dict[tuple[str, str, str], tuple[ResolvedRule, ...]] = {}
@@ -114,21 +108,34 @@ class SilenceAlarm:
             self._rules[row.id] = row.revision, shared[key]
 
 
-def _silence_of(joint: sa.Row[Any], rules: Sequence[ResolvedRule], now_ns: int) -> Episode | None:
+def _alarms(joint: sa.Row[Any], rules: Sequence[ResolvedRule], now_ns: int) -> list[Episode]:
     if joint.status == "failed":
-        return None
-    silent_ns = now_ns - joint.last_arrival_ns
+        return []
+    silent_ns = now_ns - (joint.last_arrival_ns or now_ns)
     usual_ns = _UNKNOWN_GAP_NS if joint.arrival_gap_ns is None else max(joint.arrival_gap_ns, 1)
-    metrics = {"silent_seconds": silent_ns / SECOND_NS, "missed_intervals": silent_ns / usual_ns}
-    causes = [
-        Cause(rule.name, rule.metric, reached[0], metrics[rule.metric], reached[1])
-        for rule in rules
-        if (reached := crossed(rule, metrics[rule.metric])) and conditions_met(rule, metrics)
-    ]
-    if not causes:
-        return None
-    causes.sort(key=lambda cause: cause.severity != "critical")
-    # The last arrival names the episode, so every dispatcher finds the same id.
-    identity = alert_id(joint.id, "silence", joint.last_arrival_ns)
-    severity, since_ns = causes[0].severity, joint.last_arrival_ns
-    return Episode(identity, "silence", "silence", severity, since_ns, now_ns, tuple(causes))
+    metrics = {
+        "silent_seconds": silent_ns / SECOND_NS,
+        "missed_intervals": silent_ns / usual_ns,
+        "processing_stopped": float(joint.error is not None),
+    }
+    groups: dict[str, list[Cause]] = {}
+    for rule in rules:
+        value = metrics[rule.metric]
+        if (reached := crossed(rule, value)) and conditions_met(rule, metrics):
+            group = "processing" if rule.metric == "processing_stopped" else "silence"
+            cause = Cause(rule.name, rule.metric, reached[0], value, reached[1])
+            groups.setdefault(group, []).append(cause)
+    alarms = []
+    for group, causes in groups.items():
+        causes.sort(key=lambda cause: cause.severity != "critical")
+        # The point at which it stopped names the episode, so every dispatcher finds the same id.
+        stopped_at = joint.processed if group == "processing" else joint.last_arrival_ns or 0
+        identity, severity = alert_id(joint.id, group, stopped_at), causes[0].severity
+        since_ns = now_ns if group == "processing" else now_ns - silent_ns
+        alarms.append(Episode(identity, "silence", group, severity, since_ns, now_ns, (*causes,)))
+    return alarms
+
+
+def _ended(row: sa.Row[Any], now_ns: int) -> _Finding:
+    alert = Episode(row.id, "silence", row.rule_group, row.severity, row.started_ns, now_ns, ())
+    return _Finding(row.joint, row.structure, AlertChange("resolved", alert))

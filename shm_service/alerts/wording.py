@@ -12,6 +12,7 @@ _SUBJECTS = {
     "overload": "Overload",
     "sensor": "Gauge fault",
     "silence": "No readings",
+    "processing": "Processing stopped",
     "bond_line": "Bond-line damage",
     "hot_spot": "Fatigue of the metal",
 }
@@ -33,6 +34,8 @@ def _describe_cause(cause: Cause) -> str:
             f"Either the joint has fractured or a gauge has failed{detail}. "
             "The readings cannot tell which: inspect it now."
         )
+    if cause.metric == "processing_stopped":
+        return "Its readings are stored but cannot be processed, so it is not being watched."
     if metric.kind == "sensor":
         return f"{metric.label}: {metric.show(cause.value)}{detail}."
     if cause.metric == "silent_seconds":
