@@ -1,0 +1,1 @@
+"""Files from loggers, test machines and spreadsheets, read as tables and as batches."""

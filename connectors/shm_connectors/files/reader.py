@@ -1,0 +1,134 @@
+"""Read any supported file. The format is told by the content, never by the name."""
+
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from shm_connectors.errors import InputError
+from shm_connectors.files import catman, lvm, mts
+from shm_connectors.files.delimited import read_delimited
+from shm_connectors.files.headers import key_of, meanings_of
+from shm_connectors.files.long_table import by_channel
+from shm_connectors.files.numbers import without_fill_values
+from shm_connectors.files.source import ZIP, Progress, Source, open_source
+from shm_connectors.files.table import Notes, ReadOptions, Table, concatenate
+from shm_connectors.files.text import read_blocks
+
+AS_IT_SAYS = ReadOptions()
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name in front of any refusal that does not have it yet."""
+    try:
+        yield
+    except InputError as error:
+        if not str(error).startswith(f"{path.name}: "):
+            error.args = (f"{path.name}: {error}",)
+            error.message, error.field = str(error), None
+        raise
+
+
+def read_runs(
+    path: Path, options: ReadOptions, notes: Notes, progress: Progress | None = None
+) -> Generator[Table, None, None]:
+    """The file as runs of rows, in bounded memory. Runs of different parts may take turns."""
+    parts: dict[str, None] = {}
+    units: dict[str, str] = {}
+    is_found = False
+    with naming(path), open_source(path, options, notes) as source:
+        is_member = source.member is not None and options.part is not None
+        wanted = None if is_member or options.part is None else key_of(options.part)
+        for run in _tables(source, options, notes):
+            if progress:
+                progress(source.share_read)
+            if not run.rows:
+                continue
+            parts[run.part] = None
+            if wanted is not None and key_of(run.part) != wanted:
+                continue
+            for table in by_channel(run, units):
+                is_found = True
+                yield _cleaned(table, options, notes)
+        if parts and not is_found:
+            listed = ", ".join(map(repr, filter(None, parts))) or "only one"
+            raise InputError(f"there is no part {options.part!r}; the file has {listed}")
+        if not is_found:
+            raise InputError("the file has no rows of data")
+
+
+def read_parts(path: Path, options: ReadOptions = AS_IT_SAYS) -> list[Table]:
+    """The whole file, one table a part."""
+    notes = Notes()
+    runs: dict[tuple[object, ...], list[Table]] = {}
+    for run in read_runs(path, options, notes):
+        runs.setdefault((run.part, *(column.name for column in run.columns)), []).append(run)
+    return [replace(concatenate(part), warnings=notes.warnings) for part in runs.values()]
+
+
+def read_table(path: Path, options: ReadOptions = AS_IT_SAYS) -> Table:
+    """The whole of a file that holds one table."""
+    tables = read_parts(path, options)
+    if len(tables) > 1:
+        with naming(path):
+            raise several_parts(table.part for table in tables)
+    return tables[0]
+
+
+def several_parts(names: Iterable[str], what: str = "a table") -> InputError:
+    listed = ", ".join(map(repr, names))
+    return InputError(f"several parts hold {what}: {listed}; choose one with --part")
+
+
+def _tables(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Table]:
+    # The libraries behind the binary formats are slow to import.
+    if source.head.startswith(b"TDSm"):
+        from shm_connectors.files.tdms import read_tdms
+
+        return read_tdms(source.seekable(), options, notes)
+    if source.head.startswith(b"TDSh"):
+        raise InputError("is the index of a TDMS file; give the .tdms file itself")
+    if source.head.startswith(b"PAR1") and not source.head[4:5].isalnum():
+        from shm_connectors.files.parquet import read_parquet
+
+        return read_parquet(source.seekable(), options, notes)
+    if source.head.startswith((ZIP, _OLD_EXCEL)):
+        from shm_connectors.files.workbook import read_workbook
+
+        return read_workbook(source.seekable(), options, notes)
+    blocks = read_blocks(source, options, notes)
+    first = next(blocks)
+    for signature, read in (
+        (catman.SIGNATURE, catman.read_catman),
+        (lvm.SIGNATURE, lvm.read_lvm),
+        (mts.SIGNATURE, mts.read_mts),
+    ):
+        if signature.match(first.text):
+            return read(first, blocks, options, notes)
+    return read_delimited(first, blocks, options, notes)
+
+
+def _cleaned(table: Table, options: ReadOptions, notes: Notes) -> Table:
+    columns = tuple(
+        column
+        # A clock or a counter passes through 9999 like any other number.
+        if meanings_of(column.name) & {"time", "cycle_count"}
+        and not (column.values < 0).any()
+        and not (column.values > 1e30).any()
+        else without_fill_values(column, table.lines, options.missing, notes)
+        for column in table.columns
+    )
+    return replace(table, columns=columns)
+
+
+def preview(path: Path, options: ReadOptions = AS_IT_SAYS) -> list[Table]:
+    """The first run of each part: enough to see the columns, their units and their roles."""
+    first: dict[str, Table] = {}
+    with closing(read_runs(path, replace(options, resume_line=0), Notes())) as runs:
+        for run in runs:
+            first.setdefault(run.part, run)
+            if not run.part:
+                break
+    return list(first.values())
