@@ -1,0 +1,104 @@
+"""Everything that the models know about one type of joint."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shm_models.errors import ModelInputError
+from shm_models.prognosis.checks import require_between, require_positive
+from shm_models.prognosis.damage_scale import DamageScale
+from shm_models.prognosis.hidden_chain import DamageChain
+from shm_models.prognosis.indicators import RATCHETING_RANGE, STIFFNESS_POWER, Form, Indicator
+from shm_models.prognosis.life_prior import LifePrior
+from shm_models.prognosis.patterns import Pattern
+from shm_models.prognosis.stiffness_law import StiffnessLaw
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The power to which each model's likelihood is raised when these models are used together.
+
+    Powers below 1 discount evidence that the models share, or that misled in rehearsal.
+    """
+
+    models: tuple[str, ...]
+    powers: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.models) != len(self.powers):
+            raise ModelInputError("a pool needs one power for each model")
+        for power in self.powers:
+            require_between("a model's power", power, 0, 10)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`failures` and `run_outs` count the specimens behind it; both are 0 for literature values."""
+
+    prior: LifePrior
+    chain: DamageChain
+    damage: DamageScale | None
+    stiffness_law: StiffnessLaw | None
+    patterns: tuple[Pattern, ...]
+    pools: tuple[Pool, ...]
+    failures: int
+    run_outs: int
+    load_unit: str | None = None
+    load_ratio: float | None = None
+    static_strength: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.stiffness_law and not self._stiffness_power:
+            raise ModelInputError("the stiffness law needs stiffness as the damage indicator")
+        if self.static_strength is not None:
+            require_positive("the static strength", self.static_strength)
+        if self.load_ratio is not None:
+            require_between("the load ratio", self.load_ratio, -1e6, 1e6)
+        require_between("the number of specimens", min(self.failures, self.run_outs), 0, 1e9)
+
+    @property
+    def load_range(self) -> tuple[float, float] | None:
+        return (self.prior.loads[0], self.prior.loads[-1]) if self.prior.loads else None
+
+    @property
+    def sn_exponent(self) -> float:
+        return self.prior.exponent
+
+    @property
+    def _stiffness_power(self) -> float:
+        return STIFFNESS_POWER.get(self.damage.indicator.name, 0.0) if self.damage else 0.0
+
+    @property
+    def stiffness_sign(self) -> int:
+        """1 if stiffness falls with damage; -1 if it seems to rise, as a back-face gauge's may."""
+        return -1 if self.damage and self.damage.direction * self._stiffness_power > 0 else 1
+
+    def failure_stiffness_ratio(self, load: float | None = None) -> float | None:
+        """E/E₀ where the damage index is 1; None if stiffness is not the damage indicator."""
+        if self.damage is None or not self._stiffness_power:
+            return None
+        return float(self.damage.value(np.ones(1), load)[0] ** self._stiffness_power)
+
+    @cached_property
+    def indicators(self) -> tuple[Indicator, ...]:
+        damage = [self.damage.indicator] if self.damage else []
+        return tuple(dict.fromkeys(damage + [pattern.indicator for pattern in self.patterns]))
+
+    @cached_property
+    def followed(self) -> dict[str, Form]:
+        """Every reading that a tracker keeps for this type, and the form it is kept in."""
+        forms = {name: each.form for each in self.indicators for name in each.sources}
+        ranges = [RATCHETING_RANGE[name] for name in forms if name in RATCHETING_RANGE]
+        return forms | dict.fromkeys(ranges, "ratio")
+
+    def powers(self, models: frozenset[str]) -> dict[str, float]:
+        """Each model's power when just these are available; equal shares if never rehearsed."""
+        for pool in self.pools:
+            if models == set(pool.models):
+                return dict(zip(pool.models, pool.powers, strict=True))
+        return dict.fromkeys(models, usual_power(len(models)))
+
+
+def usual_power(models: int) -> float:
+    return 0.6 / max(models, 1)

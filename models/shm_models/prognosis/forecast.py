@@ -1,0 +1,213 @@
+"""One fused forecast from a joint's state."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shm_models.arrays import FloatArray
+from shm_models.prognosis import forecast_warnings as warn
+from shm_models.prognosis import posterior, trace
+from shm_models.prognosis.calibration import Calibration
+from shm_models.prognosis.checks import require_positive
+from shm_models.prognosis.damage_scale import DamageScale
+from shm_models.prognosis.distribution import LifeDistribution
+from shm_models.prognosis.evidence import Evidence, Seen, weigh
+from shm_models.prognosis.forecast_warnings import ForecastWarning
+from shm_models.prognosis.hidden_chain import DamageChain
+from shm_models.prognosis.life_grid import FRACTIONS, THRESHOLD_FRACTION
+from shm_models.prognosis.life_prior import LifePrior
+from shm_models.prognosis.outlook import IndicatorFan, Outlook
+from shm_models.prognosis.path_likelihood import steps_between
+from shm_models.prognosis.tracking import TrackerState, damage_index, equivalent_cycles, source_of
+
+# Models that no campaign has scored can shorten the forecast by these weights, never lengthen it.
+_OTHER_MODEL_WEIGHT = 0.3
+_THRESHOLD_WEIGHT = 0.8
+_STALE_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class ModelForecast:
+    """One model's own answer, and its share in the fused one."""
+
+    remaining: LifeDistribution
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Cycles are cycles at `load`, counted from now. `life_used` is the median life fraction."""
+
+    remaining: LifeDistribution
+    models: dict[str, ModelForecast]
+    warnings: tuple[ForecastWarning, ...]
+    damage_index: float | None
+    state_probabilities: tuple[float, ...]
+    life_used: float
+    load: float | None
+    usage_only: bool
+    _outlook: Outlook = field(repr=False)
+    _scale: DamageScale | None = field(repr=False)
+    _load_so_far: float | None = field(repr=False)
+
+    def states_after(self, cycles: float) -> tuple[float, ...]:
+        """The 25 state probabilities after more cycles. A failed joint is in the last state."""
+        return tuple(self._outlook.states_after(cycles).tolist())
+
+    def indicator_fan(self, cycles: FloatArray) -> IndicatorFan | None:
+        if self._scale is None or self.damage_index is None:
+            return None
+        return self._outlook.fan(self._scale, self._load_so_far, self.damage_index, cycles)
+
+
+def forecast(
+    calibration: Calibration,
+    state: TrackerState,
+    load: float | None = None,
+    other_models: Mapping[str, LifeDistribution] | None = None,
+) -> Forecast:
+    """Remaining life at `load`; by default, at the joint's damage-weighted load so far.
+
+    p(life | history) ∝ S-N belief × Π likelihood^power, given survival so far. The powers were
+    learnt by forecasting each specimen from the others, so shared evidence is not counted twice.
+    `other_models` are remaining lives at `load` from elsewhere, such as debond growth.
+    """
+    if load is not None:
+        require_positive("the load", load)
+    prior = calibration.prior
+    so_far = _load_so_far(prior, state, load)
+    ahead = load or state.mean_load or so_far
+    monitored = max(equivalent_cycles(calibration, state, so_far), 1e-6)
+    past = state.past_cycles
+    if past and so_far and state.past_load:
+        past *= prior.life_ratio(so_far, state.past_load)
+
+    histories = dict(_histories(calibration, state))
+    shares = posterior.UNKNOWN_PASTS.tolist() if past is None else [past / monitored]
+    evidence = [weigh(calibration, histories, so_far, state.age, s * state.age) for s in shares]
+    belief = prior.belief(so_far)
+    grid = posterior.hypotheses(belief, monitored, past)
+    factor, blur = _change_of_load(prior, so_far, ahead)
+
+    def life_of(mass: FloatArray) -> LifeDistribution:
+        return posterior.remaining_life(grid, mass, factor, blur)
+
+    powers = calibration.powers(frozenset(evidence[0].log_likelihoods))
+    mass = posterior.posterior(grid, evidence, powers)
+    fused = life_of(mass)
+    lives = {"sn_curve": life_of(grid.belief / grid.belief.sum())}
+    for name in evidence[0].log_likelihoods:
+        alone = calibration.powers(frozenset([name]))
+        lives[name] = life_of(posterior.posterior(grid, evidence, alone))
+    weights = _weights(fused, lives["sn_curve"], powers)
+
+    index, scale = damage_index(calibration, state), calibration.damage
+    unscored = {name: (life, _OTHER_MODEL_WEIGHT) for name, life in (other_models or {}).items()}
+    notes = [*warn.about_type(calibration), *warn.about_load(calibration, so_far, ahead)]
+    notes += _about_history(histories, state, powers)
+    if scale and index is not None and index > scale.limit_index:
+        last_stage = (monitored + (past or 0.0)) * factor * (1 / THRESHOLD_FRACTION - 1)
+        ending = LifeDistribution(np.array([last_stage]), np.ones(1))
+        unscored["damage_threshold"] = ending, _THRESHOLD_WEIGHT
+        notes.append(warn.BEYOND_THRESHOLD)
+    for name, (life, weight) in unscored.items():
+        fused, lives[name] = posterior.shortened(fused, life, weight), life
+        weights = {model: share * (1 - weight) for model, share in weights.items()} | {name: weight}
+    if past is not None and grid.belief.sum() < 0.05:
+        notes.append(warn.OUTLIVED)
+    notes += warn.about_agreement(lives)
+
+    fractions = posterior.fraction_weights(grid, mass)
+    states = _states(calibration.chain, evidence, fractions)
+    return Forecast(
+        fused,
+        {name: ModelForecast(life, weights[name]) for name, life in lives.items()},
+        tuple(notes),
+        index,
+        tuple(states.tolist()),
+        _life_used(fused, fractions, None if past is None else (past + monitored) * factor),
+        ahead,
+        warn.USAGE_ONLY in notes,
+        Outlook(calibration.chain, states, fused),
+        scale,
+        so_far,
+    )
+
+
+def _load_so_far(prior: LifePrior, state: TrackerState, ahead: float | None) -> float | None:
+    """The damage-weighted load of the whole life, stated past included."""
+    load = state.mean_load or ahead
+    if not (state.past_load and state.past_cycles):
+        return load
+    if load is None:
+        return state.past_load
+    before = state.past_cycles * prior.life_ratio(state.clock_load or load, state.past_load)
+    return load + (state.past_load - load) * before / (before + state.age)
+
+
+def _histories(calibration: Calibration, state: TrackerState) -> Iterator[tuple[str, Seen]]:
+    for indicator in calibration.indicators:
+        source = source_of(state, indicator)
+        if source and (windows := trace.windows(source[0])):
+            windows = windows.scaled(source[1] or 1.0)
+            yield indicator.name, Seen(windows, steps_between(windows), source[1] is not None)
+
+
+def _change_of_load(
+    prior: LifePrior, so_far: float | None, ahead: float | None
+) -> tuple[float, float]:
+    """The factor on remaining life, and the doubt in its logarithm."""
+    if so_far is None or ahead is None:
+        return 1.0, 0.0
+    factor = prior.life_ratio(ahead, so_far)
+    # Miner's rule and the curve's slope are both rough, the more so where nothing was tested.
+    untested = abs(prior.excess(ahead) - prior.excess(so_far))
+    if not prior.loads:
+        untested = abs(math.log(ahead / so_far))
+    slope_doubt = 0.15 * abs(math.log(factor)) + 0.3 * prior.exponent * untested
+    # Damage may also run another course at a load that was never tested.
+    course_doubt = min(2 * max(prior.excess(so_far) - warn.LOAD_TOLERANCE, 0.0), 0.3)
+    return factor, min(math.hypot(slope_doubt, course_doubt), 2.0)
+
+
+def _weights(
+    fused: LifeDistribution, usage: LifeDistribution, powers: Mapping[str, float]
+) -> dict[str, float]:
+    """The S-N curve's weight is its share of the fused precision; the rest goes by power."""
+    total = sum(powers.values())
+    if total == 0:
+        return {"sn_curve": 1.0} | dict.fromkeys(powers, 0.0)
+    narrow, wide = (math.log(life.quantile(0.75) / life.quantile(0.25)) for life in (fused, usage))
+    own = min((narrow / wide) ** 2, 1 / (1 + total))
+    return {"sn_curve": own} | {name: (1 - own) * power / total for name, power in powers.items()}
+
+
+def _about_history(
+    histories: Mapping[str, Seen], state: TrackerState, powers: Mapping[str, float]
+) -> Iterator[ForecastWarning]:
+    if not any(powers.values()):
+        yield warn.USAGE_ONLY
+    elif max(seen.windows.age[-1] for seen in histories.values()) < (1 - _STALE_SHARE) * state.age:
+        yield warn.STALE_INDICATORS
+    if not all(seen.unit_known for seen in histories.values()):
+        yield warn.UNIT_UNKNOWN
+    if state.past_cycles is None:
+        yield warn.UNKNOWN_PAST
+
+
+def _states(chain: DamageChain, evidence: list[Evidence], fractions: FloatArray) -> FloatArray:
+    states = np.zeros(len(chain.passages))
+    for weighed, row in zip(evidence, fractions, strict=True):
+        if weighed.filtered is None:
+            states += chain.states_by_usage(row)
+        elif row.sum() > 1e-9:
+            states += row.sum() * weighed.filtered.states(row)
+    return np.asarray(states / states.sum())
+
+
+def _life_used(fused: LifeDistribution, fractions: FloatArray, age: float | None) -> float:
+    if age is None:
+        return float(FRACTIONS[np.searchsorted(np.cumsum(fractions.sum(axis=0)), 0.5)])
+    return age / (age + fused.quantile(0.5))

@@ -1,0 +1,150 @@
+"""A joint's state: its age in load-equivalent cycles, and the trace of each indicator."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from shm_models.errors import ModelInputError
+from shm_models.prognosis import trace
+from shm_models.prognosis.calibration import Calibration
+from shm_models.prognosis.checks import require_positive
+from shm_models.prognosis.indicators import RATCHETING_RANGE, STIFFNESS_POWER, Indicator
+
+# From mm to m or µm, and between m/m, per cent and µε.
+_UNIT_FACTORS = {"mean_displacement": (1.0, 1e-3, 1e3), "mean_strain": (1.0, 1e-6, 1e6, 1e-4, 1e4)}
+_SAME_RANGE = math.log(2.5)
+_NO_TRACE = trace.Trace()
+
+
+@dataclass(frozen=True, eq=False)
+class TrackerState:
+    """`age` is the monitored usage, in cycles at `clock_load`, the first load that was measured."""
+
+    age: float = 0.0
+    clock_load: float | None = None
+    last_load: float | None = None
+    mean_load: float | None = None  # weighted by the damage done at each load
+    past_cycles: float | None = 0.0
+    past_load: float | None = None
+    campaign_units: bool = False
+    traces: dict[str, trace.Trace] = field(default_factory=dict)
+
+
+def start(
+    calibration: Calibration,
+    past_cycles: float | None = 0.0,
+    past_load: float | None = None,
+    *,
+    campaign_units: bool = False,
+) -> TrackerState:
+    """A joint that has seen `past_cycles` before monitoring began; None if that is unknown.
+
+    `campaign_units` says that its readings come in the same units as the campaign's.
+    """
+    state = TrackerState(campaign_units=campaign_units)
+    return with_past(calibration, state, past_cycles, past_load)
+
+
+def with_past(
+    calibration: Calibration,
+    state: TrackerState,
+    past_cycles: float | None,
+    past_load: float | None = None,
+) -> TrackerState:
+    """State the joint's past afresh. With no `past_load`, it is taken to be like the present."""
+    if past_cycles is not None and not 0 <= past_cycles < 1e18:
+        raise ModelInputError(f"past cycles must be 0 or more and finite, not {past_cycles}")
+    if past_load is not None:
+        require_positive("the past load", past_load)
+    return replace(state, past_cycles=past_cycles, past_load=past_load)
+
+
+def update(
+    calibration: Calibration,
+    state: TrackerState,
+    cycles: float,
+    load: float | None,
+    indicators: Mapping[str, float],
+) -> TrackerState:
+    """Add `cycles` at a peak `load`, and the indicators as they stood after them.
+
+    Cycles count in inverse proportion to the median life at their load. An unmeasured load is taken
+    to be the last one measured. Indicators that are missing or not finite are passed over.
+    """
+    if not 0 <= cycles < math.inf:
+        raise ModelInputError(f"a cycle count must be 0 or more and finite, not {cycles}")
+    if load is None or not math.isfinite(load):
+        load = state.last_load
+    age, clock_load, mean_load = state.age, state.clock_load, state.mean_load
+    if load is None:
+        age += cycles
+    elif load <= 0:
+        load = state.last_load
+    else:
+        clock_load = clock_load or load
+        used = cycles * calibration.prior.life_ratio(clock_load, load)
+        age += used
+        mean_load = mean_load + (load - mean_load) * used / age if mean_load and age else load
+    traces = dict(state.traces)
+    for name, form in calibration.followed.items():
+        value = indicators.get(name, math.nan)
+        if abs(value) < 1e100 and (form == "difference" or value > 0):
+            followed = math.log(value) if form == "ratio" else float(value)
+            traces[name] = trace.record(traces.get(name, _NO_TRACE), age, followed)
+    past = state.past_cycles, state.past_load
+    return TrackerState(age, clock_load, load, mean_load, *past, state.campaign_units, traces)
+
+
+def equivalent_cycles(calibration: Calibration, state: TrackerState, load: float | None) -> float:
+    """The monitored usage as cycles at `load`."""
+    if load is None or state.clock_load is None:
+        return state.age
+    return state.age * calibration.prior.life_ratio(load, state.clock_load)
+
+
+def source_of(state: TrackerState, indicator: Indicator) -> tuple[trace.Trace, float | None] | None:
+    """The freshest trace that stands for an indicator, and the factor that turns it into that.
+
+    The factor is None for a difference whose unit is not known.
+    """
+    present = [name for name in indicator.sources if name in state.traces]
+    if not present:
+        return None
+    last = {
+        name: (state.traces[name].recent or state.traces[name].first)[-1][0] for name in present
+    }
+    name = next(name for name in present if last[name] >= 0.95 * max(last.values()))
+    if name in STIFFNESS_POWER:
+        return state.traces[name], STIFFNESS_POWER[name] * STIFFNESS_POWER[indicator.name]
+    if name not in RATCHETING_RANGE:
+        return state.traces[name], 1.0
+    return state.traces[name], _unit_factor(state, indicator) if name == indicator.name else None
+
+
+def _unit_factor(state: TrackerState, indicator: Indicator) -> float | None:
+    """Recognise the unit of a mean by the size of the cyclic range that came with it."""
+    cyclic = state.traces.get(RATCHETING_RANGE[indicator.name])
+    if cyclic and indicator.range_per_load and state.mean_load:
+        (_, log_range), _ = trace.ends(cyclic)
+        needed = math.log(indicator.range_per_load * state.mean_load) - log_range
+        for factor in _UNIT_FACTORS[indicator.name]:
+            if abs(needed - math.log(factor)) < _SAME_RANGE:
+                return factor
+        return None
+    return 1.0 if state.campaign_units else None
+
+
+def damage_index(calibration: Calibration, state: TrackerState) -> float | None:
+    """Damage measured since the baseline: 0 then, and 1 where specimens were at 94 % of life.
+
+    None if the type's damage indicator has not been read. This runs no model.
+    """
+    scale = calibration.damage
+    source = source_of(state, scale.indicator) if scale else None
+    if scale is None or source is None or source[1] is None:
+        return None
+    (_, baseline), (_, present) = trace.ends(source[0])
+    change = np.array([(present - baseline) * source[1]])
+    return max(float(scale.index(change, state.mean_load)[0]), 0.0)

@@ -1,0 +1,80 @@
+"""The joint-type file, which `shm calibrate` writes and `PUT /v1/joint-types/{id}` takes."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from shm_connectors.errors import InputError
+from shm_models.fatigue.section import FatigueSection
+from shm_models.mechanics.geometry import Geometry
+from shm_models.prognosis.calibration import Calibration
+from shm_models.prognosis.scores import Scores
+from shm_service.alerts.rules import RuleList
+
+
+@dataclass(frozen=True)
+class BacktestSummary:
+    """How forecasts did on the campaign's failed specimens, each left out of its own calibration."""
+
+    specimens: int
+    folds: int
+    fused: Scores
+    sn_curve: Scores
+
+
+@dataclass(frozen=True)
+class LoadColumn:
+    """The column of the campaign's histories that held the load, and its factor to the load level."""
+
+    name: str
+    factor: float
+
+
+class JointType(BaseModel):
+    """What many joints share. It needs a calibration, a geometry or both."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    format_version: Literal[1] = 1
+    name: str = Field("", max_length=200)
+    description: str = Field("", max_length=4000)
+    source: Literal["campaign", "literature", "user"] = "user"
+    backtest: BacktestSummary | None = None
+    rules: RuleList = ()
+    geometry: Geometry | None = None
+    fatigue: FatigueSection | None = None
+    load_column: LoadColumn | None = None
+    calibration: Calibration | None = None
+
+    @model_validator(mode="after")
+    def _has_a_model(self) -> Self:
+        if self.calibration is None and self.geometry is None:
+            raise ValueError("a joint type needs a calibration (from shm calibrate) or a geometry")
+        return self
+
+    @property
+    def version(self) -> str:
+        """A hash of the content, by which an assessment names what made it."""
+        return hashlib.sha256(self.model_dump_json(exclude_none=True).encode()).hexdigest()[:12]
+
+
+def read_joint_type(path: Path) -> JointType:
+    try:
+        return JointType.model_validate_json(path.read_bytes())
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        where = f" at {place}" if place else ""
+        raise InputError(f"not a joint-type file{where}: {first['msg']}", str(path)) from None
+
+
+def write_joint_type(joint_type: JointType, path: Path) -> None:
+    """Write the whole file or leave the old one."""
+    if not path.parent.is_dir():
+        raise InputError("there is no such folder", str(path.parent))
+    partial = path.with_name(path.name + ".partial")
+    partial.write_text(joint_type.model_dump_json(indent=1) + "\n", encoding="utf-8")
+    partial.replace(path)
