@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
+from shm_service.alerts.inbox import SILENT_JOINTS
 from shm_service.errors import UnavailableError
 from shm_service.processor.assessment import Assessment, Dates, JointSummary, Quantiles, Status
 from shm_service.processor.config import JointConfig
@@ -53,7 +54,8 @@ def current(service: Runtime, joint_id: str) -> Current:
         with service.database.read() as connection:
             joint = service.registry.joint_in(connection, joint_id)
             stream = streams.get(connection, joint_id)
-            if stream.replay_from_ns is None or stream.error or time.monotonic() > deadline:
+            under_way = stream.replay_from_ns is not None and not stream.replay_due_ns
+            if not under_way or stream.error or time.monotonic() > deadline:
                 config = service.registry.config_in(connection, joint)
                 stored = current_state(connection, joint_id)
                 break
@@ -166,7 +168,7 @@ def shown_status(service: Runtime, joint_id: str) -> Status:
 
 def _shown_status() -> sa.ColumnElement[Any]:
     stored = sa.func.coalesce(joint_summaries.c.status, "no_data")
-    unwatched = tables.streams.c.error.is_not(None)
+    unwatched = tables.streams.c.error.is_not(None) | joints.c.id.in_(SILENT_JOINTS)
     return sa.case((unwatched & (stored == "healthy"), "uncertain"), else_=stored)
 
 

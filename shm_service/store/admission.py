@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from shm_connectors.batch import Batch, Values, merge
 from shm_connectors.frame import encode_frame
 from shm_connectors.timestamps import format_time
+from shm_service.alerts.habit import next_usual_gap
 from shm_service.store import streams
 from shm_service.store.blocks import overlapping_blocks, reorder_floor
 from shm_service.store.tables import blocks, reading_issues
@@ -108,7 +109,7 @@ class _Admission:
     def _note_arrival(self, stream: streams.Stream) -> None:
         if stream.last_arrival_ns is not None:
             gap_ns = self.now_ns - stream.last_arrival_ns
-            stream.arrival_gap_ns = max(gap_ns, int(0.99 * (stream.arrival_gap_ns or 0)))
+            stream.arrival_gap_ns = next_usual_gap(stream.arrival_gap_ns, gap_ns)
         stream.last_arrival_ns = self.now_ns
 
     def _append(self, batch: Batch, stream: streams.Stream, *, late: bool) -> None:

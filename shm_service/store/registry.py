@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from pydantic import TypeAdapter
 
 from shm_connectors.errors import InputError
+from shm_service.alerts import outbox
 from shm_service.alerts.rules import Rule
 from shm_service.errors import ConflictError, NotFoundError
 from shm_service.joint_types.builtin import builtin_types
@@ -115,6 +116,7 @@ class Registry:
                 raise ConflictError(f"another structure has a joint named {joint_id!r}", "joint")
             if old != spec:
                 connection.execute(joints.update().where(joints.c.id == joint_id), values)
+                outbox.move(connection, joint_id, spec.structure)
                 same = old.model_dump(exclude=_JOINT_LABELS) == spec.model_dump(
                     exclude=_JOINT_LABELS
                 )

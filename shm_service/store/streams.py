@@ -34,6 +34,7 @@ class Stream:
     trimmed_ns: int | None = None
     checkpoint_ns: int | None = None
     replay_from_ns: int | None = None
+    replay_due_ns: int = 0
     version: int = 0
     error: str | None = None
     retry_ns: int = 0
@@ -85,6 +86,7 @@ def request_replay(connection: sa.Connection, which: sa.ColumnElement[bool], fro
         .values(
             replay_from_ns=sa.case((asked < start, asked), else_=start),
             version=new_version(),
+            replay_due_ns=0,
             retry_ns=0,
         )
     )

@@ -90,6 +90,8 @@ streams = sa.Table(
     sa.Column("trimmed_ns", sa.BigInteger),
     sa.Column("checkpoint_ns", sa.BigInteger),
     sa.Column("replay_from_ns", sa.BigInteger),
+    # A replay that failed is put off until then, and new readings go on from the old state.
+    _counter("replay_due_ns"),
     # Drawn anew with every commit and change of set-up; work begun on another is dropped.
     _counter("version"),
     sa.Column("error", sa.Text),

@@ -46,7 +46,9 @@ def commit(connection: sa.Connection, work: Sequence[Finished], window_ns: int) 
         _write_alerts(connection, update, summary)
         stream.late_samples = locked[joint].late_samples - update.late_samples_taken
         stream.version = streams.new_version()
-        stream.replay_from_ns, stream.error, stream.retry_ns = None, None, 0
+        stream.error, stream.retry_ns = None, 0
+        if update.requested:
+            stream.replay_from_ns = None
         state_rows.append({"joint": joint, "revision": update.joint.revision, "state": packed})
         summary_rows.append(
             {
@@ -90,27 +92,13 @@ def _write_history(connection: sa.Connection, update: Update, window_ns: int) ->
 
 
 def _write_alerts(connection: sa.Connection, update: Update, summary: JointSummary) -> None:
-    joint, rules = update.joint, update.state.rules
-    requested = update.stream.replay_from_ns is not None
     outbox.record(
         connection,
-        joint.id,
-        joint.spec.structure,
+        update.joint.id,
+        update.joint.spec.structure,
         update.alert_changes,
-        rules,
+        update.state.rules,
         summary,
-        replayed=requested or update.rewound_to_ns is not None,
-        quiet=requested or update.backfill,
+        replayed=update.requested or update.rewound_to_ns is not None,
+        quiet=update.backfill,
     )
-    if requested:
-        # The past was recorded quietly; this pages for what holds now.
-        outbox.record(
-            connection,
-            joint.id,
-            joint.spec.structure,
-            [],
-            rules,
-            summary,
-            replayed=False,
-            quiet=False,
-        )

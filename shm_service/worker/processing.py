@@ -27,10 +27,13 @@ _RETRY_NS = 30 * 10**9
 
 _row = tables.streams.c
 _DUE = sa.select(tables.streams).where(_row.version > 0, _row.retry_ns <= sa.bindparam("now"))
-_WITH_NEW_BLOCKS = _DUE.where(_row.admitted > _row.processed, _row.replay_from_ns.is_(None))
-_TO_REPLAY = _DUE.where(_row.replay_from_ns.is_not(None)).order_by(
-    _row.replay_from_ns.desc(), _row.processed
+_REPLAY_DUE = _row.replay_from_ns.is_not(None) & (_row.replay_due_ns <= sa.bindparam("now"))
+_WITH_NEW_BLOCKS = _DUE.where(_row.admitted > _row.processed, ~_REPLAY_DUE)
+_NAMED_WITH_NEW_BLOCKS = _WITH_NEW_BLOCKS.where(
+    _row.joint.in_(sa.bindparam("joints", expanding=True))
 )
+# The shortest replays first.
+_TO_REPLAY = _DUE.where(_REPLAY_DUE).order_by(_row.replay_from_ns.desc(), _row.processed).limit(8)
 
 
 class JointWorker:
@@ -55,24 +58,22 @@ class JointWorker:
                 while waiting and time.monotonic() < deadline:
                     # Read again, to take in what has arrived while the others were processed.
                     some, waiting = waiting[:16], waiting[16:]
-                    named = _WITH_NEW_BLOCKS.where(_row.joint.in_([row.joint for row in some]))
-                    rows = connection.execute(named, {"now": time.time_ns()}).all()
-                    work += self._advance(connection, (Stream(*row) for row in rows), failures)
+                    fresh = _with_new_blocks(connection, [stream.joint for stream in some])
+                    work += self._advance(connection, fresh, failures)
             with self._database.write() as connection:
                 self._commit(connection, work, failures)
         return found
 
     def process_in(self, connection: sa.Connection, joints: Collection[str]) -> None:
         """Take all the new readings of these joints, inside the caller's write transaction."""
-        query = _WITH_NEW_BLOCKS.where(_row.joint.in_(joints))
-        while rows := connection.execute(query, {"now": time.time_ns()}).all():
+        while waiting := _with_new_blocks(connection, joints):
             failures: list[tuple[Stream, Exception]] = []
-            work = self._advance(connection, (Stream(*row) for row in rows), failures)
+            work = self._advance(connection, waiting, failures)
             self._commit(connection, work, failures)
 
     def replay_pending(self, stop: threading.Event | None = None) -> bool:
         """Do the replays that changes and reprocess requests ask for; say if there were any."""
-        waiting = self._select(_TO_REPLAY.limit(8))
+        waiting = self._select(_TO_REPLAY)
         for stream in waiting:
             self.replay(stream.joint, stop)
         return bool(waiting)
@@ -83,16 +84,31 @@ class JointWorker:
             stream = streams.get(connection, joint)
         if stream.replay_from_ns is None:
             return
-        work, failures = [], []
         try:
             update = self._replayed(stream, stream.replay_from_ns, stop)
             work = [_finish(update)] if update else []
         except Exception as error:
-            failures.append((stream, error))
+            with self._database.write() as connection:
+                self._put_off(connection, stream, error)
+            return
         with self._database.write() as connection:
-            if work:
-                commit(connection, work, self._window_ns)
-            _record_failures(connection, failures)
+            commit(connection, work, self._window_ns)
+
+    def _put_off(self, connection: sa.Connection, stream: Stream, error: Exception) -> None:
+        """An archive that is down must not hold up readings that the old state can take."""
+        joint = self._registry.joint_in(connection, stream.joint)
+        made_at = connection.scalar(
+            sa.select(tables.joint_states.c.revision).filter_by(joint=stream.joint)
+        )
+        if made_at is None or made_at < joint.model_revision:
+            _record_failures(connection, [(stream, error)])
+            return
+        log.error("joint %r cannot be computed again for now", stream.joint, exc_info=error)
+        connection.execute(
+            tables.streams.update()
+            .filter_by(joint=stream.joint, version=stream.version)
+            .values(replay_due_ns=time.time_ns() + _RETRY_NS)
+        )
 
     def _replayed(
         self, stream: Stream, from_ns: int, stop: threading.Event | None
@@ -102,6 +118,7 @@ class JointWorker:
             update = self._load(connection, stream, fresh=from_scratch)
             if from_ns <= update.time_ns:
                 update.rewind(connection, self._series, from_ns)
+        update.requested = True
         if from_scratch:
             stream.late_taken, update.late_samples_taken = stream.admitted, stream.late_samples
         for batch in update.replayed(self._series, END_NS):
@@ -158,6 +175,11 @@ class JointWorker:
         while len(self._recent) > _CACHED_JOINTS:
             self._recent.popitem(last=False)
         _record_failures(connection, failures)
+
+
+def _with_new_blocks(connection: sa.Connection, joints: Collection[str]) -> list[Stream]:
+    values = {"joints": list(joints), "now": time.time_ns()}
+    return [Stream(*row) for row in connection.execute(_NAMED_WITH_NEW_BLOCKS, values)]
 
 
 def _finish(update: Update) -> Finished:

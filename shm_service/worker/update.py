@@ -34,6 +34,8 @@ class Update:
     rewound_to_ns: int | None = None
     late_samples_taken: int = 0
     backfill: bool = False
+    # Whether this is the replay that `stream.replay_from_ns` asks for.
+    requested: bool = False
 
     @property
     def time_ns(self) -> int:

@@ -45,8 +45,9 @@ def reprocess(
             with service.database.write() as connection:
                 service.worker.process_in(connection, [name])
             now = queries.current(service, name)
-            if now.stream.error:
-                raise InputError(f"cannot be processed: {now.stream.error}", name)
+            if now.stream.error or now.stream.replay_from_ns is not None:
+                cause = now.stream.error or "it is put off, and the service will try again"
+                raise InputError(f"was not computed again: {cause}", name)
             results.append({"joint": name, "samples": now.state.samples, "late_samples": late})
             if not as_json:
                 print(f"{name}: {now.state.samples} samples, {late} of them late")

@@ -137,6 +137,7 @@ def upgrade() -> None:
         sa.Column("trimmed_ns", sa.BigInteger(), nullable=True),
         sa.Column("checkpoint_ns", sa.BigInteger(), nullable=True),
         sa.Column("replay_from_ns", sa.BigInteger(), nullable=True),
+        sa.Column("replay_due_ns", sa.BigInteger(), server_default="0", nullable=False),
         sa.Column("version", sa.BigInteger(), server_default="0", nullable=False),
         sa.Column("error", sa.Text(), nullable=True),
         sa.Column("retry_ns", sa.BigInteger(), server_default="0", nullable=False),
