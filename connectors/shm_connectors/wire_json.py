@@ -1,5 +1,7 @@
 """Batches as JSON."""
 
+import json
+from collections import Counter
 from dataclasses import replace
 
 import msgspec
@@ -38,6 +40,9 @@ def decode_json(body: bytes, joint: str | None = None) -> Batch:
     if not (joint := joint or document.joint):
         raise InputError("the body must name its joint", "joint")
     channels = {name: _values(name, raw) for name, raw in document.channels.items()}
+    # Values are lists of numbers, so any more lists than channels hid behind a repeated name.
+    if body.count(b"[") > len(channels) + (document.time is not None):
+        _refuse_repeated_keys(body)
     count = max(map(len, channels.values()), default=0)
     times = _times(document, count)
     batch = Batch(joint, times, channels, document.backfill)
@@ -68,6 +73,17 @@ def _values(name: str, raw: msgspec.Raw) -> Values:
         raise InputError(
             f"must be a list of finite numbers and nulls ({error})", f"channels.{name}"
         ) from None
+
+
+def _refuse_repeated_keys(body: bytes) -> None:
+    names: list[list[str]] = []
+    try:
+        json.loads(body, object_pairs_hook=lambda pairs: names.append([key for key, _ in pairs]))
+    except (ValueError, RecursionError) as error:
+        raise _explain(body, error) from None
+    for keys in names:
+        if len(set(keys)) < len(keys):
+            raise InputError(f"{Counter(keys).most_common(1)[0][0]!r} is given twice", "body")
 
 
 def _times(document: _Body, count: int) -> Times:

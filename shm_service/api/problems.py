@@ -57,6 +57,8 @@ def problem_for(error: Exception) -> Response:
         if isinstance(error.__cause__, InputError):
             # FastAPI wraps whatever is raised while it reads a body, our size limit included.
             return problem_for(error.__cause__)
+        if isinstance(error.__cause__, RecursionError):
+            return problem(422, "body: is nested too deeply", "body")
         return problem(error.status_code, str(error.detail), headers=error.headers)
     if isinstance(error, ClientDisconnect):
         return problem(400, "the request was cut short")

@@ -68,12 +68,13 @@ class Served:
         return checked(self.http.put(joint_path(joint), json=spec))
 
     def send(self, batch):
-        return checked(
-            self.http.post(
-                f"{joint_path(batch.joint)}/readings",
-                content=encode_frame(batch),
-                headers={"Content-Type": FRAME_MEDIA_TYPE},
-            )
+        return checked(self.post_frame(batch))
+
+    def post_frame(self, batch):
+        return self.http.post(
+            f"{joint_path(batch.joint)}/readings",
+            content=encode_frame(batch),
+            headers={"Content-Type": FRAME_MEDIA_TYPE},
         )
 
     def get(self, path, **params):

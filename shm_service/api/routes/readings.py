@@ -114,6 +114,10 @@ def _decode(service: Runtime, joint: str, body: bytes, *, framed: bool) -> Batch
         # Counted before parsing, which takes many times the body's size in memory.
         if body.count(b",") > 2 * settings.max_batch_samples + 1000:
             raise TooLargeError(f"a batch may hold {settings.max_batch_samples} values", "channels")
+        if body.count(b"[") > 10 * settings.max_channels:
+            raise TooLargeError(
+                f"a batch may have {settings.max_channels} channels, each one flat list", "channels"
+            )
         return decode_json(body, joint)
     batch = decode_frame(body, settings.max_body_bytes)
     if batch.joint != joint:

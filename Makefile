@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+SET_UP := pyproject.toml constraints.txt
+
+.PHONY: install demo test lint bench
+
+install: .venv/.product
+
+demo: .venv/.product
+	$(BIN)/shm demo $(ARGS)
+
+test: .venv/.test
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.run $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.product: $(SET_UP) | $(BIN)/python
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.test: $(SET_UP) | $(BIN)/python
+	$(INSTALL) -e '.[test]'
+	touch $@
+
+.venv/.bench: .venv/.test
+	$(INSTALL) -e '.[bench]'
+	touch $@

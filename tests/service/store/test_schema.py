@@ -1,0 +1,47 @@
+import sqlite3
+from contextlib import closing
+from dataclasses import fields
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+import shm_service.runtime  # noqa: F401 (brings in every table)
+from shm_connectors.errors import InputError
+from shm_service.store import tables
+from shm_service.store.database import Database, embedded_url
+from shm_service.store.states import thinned
+from shm_service.store.streams import Stream
+
+
+def test_the_migrations_build_the_tables_that_the_code_uses(database_url):
+    with closing(Database.open(database_url)) as database, database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+
+
+def test_stream_rows_are_read_by_position():
+    assert [field.name for field in fields(Stream)] == tables.streams.columns.keys()
+
+
+def test_a_store_from_a_later_version_is_refused(tmp_path):
+    Database.open(embedded_url(tmp_path)).close()
+    with closing(sqlite3.connect(tmp_path / "shm.db")) as raw, raw:
+        raw.execute("UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(InputError, match="newer shm-service"):
+        Database.open(embedded_url(tmp_path))
+
+
+def test_a_file_that_is_no_store_is_refused_and_left_alone(tmp_path):
+    (tmp_path / "shm.db").write_text("notes " * 100)
+    with pytest.raises(InputError, match="not a database"):
+        Database.open(embedded_url(tmp_path))
+    assert (tmp_path / "shm.db").read_text() == "notes " * 100
+
+
+def test_checkpoints_stay_few_and_near():
+    kept = set()
+    for now in range(100_000):
+        kept = thinned(sorted({*kept, now}))
+    assert len(kept) < 40
+    for depth in (5, 100, 10_000):
+        assert now - max(time for time in kept if time < now - depth) <= 2 * depth + 3
