@@ -1,6 +1,7 @@
 """A joint's recent duty, and how it turns a life in cycles at one load into counts and dates."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from shm_models.arrays import FloatArray
 from shm_models.prognosis.distribution import LifeDistribution
 
 DAY_S = 86_400.0
+# The median life at one peak load over that at another.
+LifeRatio = Callable[[float, float], float]
 
 # Periods lengthen with the joint's age up to a week, so the record covers at most its last year.
 _PERIODS = 52
@@ -23,7 +26,7 @@ _WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 
 @dataclass(frozen=True, slots=True)
 class Usage:
-    """Wear is Σn(S/`unit_load`)^m, and `wear_load` is the same sum with each term times S.
+    """Wear is usage as cycles at `unit_load`. `wear_load` is the sum of wear times its load.
 
     `periods` has a row of (seconds, counted cycles, wear, wear_load) for each closed period.
     """
@@ -55,6 +58,11 @@ class Pace:
     memory: float = 1.0
     span: float = 1.0
 
+    def in_time(self, cycles_per_second: float) -> "Pace":
+        """A pace by counted cycles as one by seconds, when the cycles come at a set rate."""
+        memory, span = self.memory / cycles_per_second, self.span / cycles_per_second
+        return Pace(self.rate * cycles_per_second, self.variance, memory, span)
+
 
 @dataclass(frozen=True, slots=True)
 class Duty:
@@ -64,21 +72,27 @@ class Duty:
     by_time: Pace
     by_count: Pace
 
+    def times(self, factor: float) -> "Duty":
+        by_time = replace(self.by_time, rate=factor * self.by_time.rate)
+        return Duty(self.load, by_time, replace(self.by_count, rate=factor * self.by_count.rate))
 
-def wear_per_cycle(usage: Usage, load: float | None, exponent: float) -> float:
-    if not load or not usage.unit_load:
-        return 1.0
-    # A load in a wrong unit must not overflow.
-    return math.exp(max(-300.0, min(exponent * math.log(load / usage.unit_load), 300.0)))
+
+def wear_per_cycle(usage: Usage, load: float | None, life_ratio: LifeRatio) -> float:
+    return life_ratio(usage.unit_load, load) if load and usage.unit_load else 1.0
 
 
 def record(
-    usage: Usage, time_ns: int, counted: float, cycles: float, load: float | None, exponent: float
+    usage: Usage,
+    time_ns: int,
+    counted: float,
+    cycles: float,
+    load: float | None,
+    life_ratio: LifeRatio,
 ) -> Usage:
     """Add `counted` cycles that did the harm of `cycles` at the peak `load`."""
     if load and usage.unit_load is None:
         usage = replace(usage, unit_load=load, wear_load=usage.wear * load)
-    wear = cycles * wear_per_cycle(usage, load, exponent)
+    wear = cycles * wear_per_cycle(usage, load, life_ratio)
     wear_load = wear * (load or 0.0)
     seconds, counts, wears, wear_loads = usage.period
     seconds += max(time_ns - usage.time_ns, 0) / 1e9
@@ -98,16 +112,16 @@ def record(
     )
 
 
-def recent_duty(usage: Usage, exponent: float) -> Duty:
+def recent_duty(usage: Usage, life_ratio: LifeRatio) -> Duty:
     """The mean duty of the record, or of its end if the joint has settled into a new one."""
     periods = usage.periods.copy() if len(usage.periods) else np.zeros((1, 4))
     periods[-1] += usage.period
     seconds, counts, wear, _ = periods.T
     recent_s, recent_counts, recent_wear, wear_load = periods[_steady_from(seconds, wear) :].sum(0)
     if not (recent_wear > 0 and recent_counts > 0):
-        return Duty(usage.load, Pace(0.0), Pace(1.0))
+        return Duty(usage.load, Pace(0.0, span=float(recent_s)), Pace(1.0))
     load = float(wear_load / recent_wear) or None
-    cycles = float(recent_wear) / wear_per_cycle(usage, load, exponent)
+    cycles = float(recent_wear) / wear_per_cycle(usage, load, life_ratio)
     by_time = _pace(cycles / float(recent_s), seconds, wear) if recent_s else Pace(0.0)
     return Duty(load, by_time, _pace(cycles / float(recent_counts), counts, wear))
 

@@ -1,0 +1,181 @@
+"""A joint's documents, checked against each other and turned into what the models take."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from shm_models.mechanics.bond_line import BondLineConfig
+
+from shm_connectors.errors import InputError
+from shm_connectors.units import Conversion, conversion
+from shm_models.errors import ModelInputError
+from shm_models.mechanics import bond_line
+from shm_models.signal.config import Channel, SignalConfig
+from shm_service.alerts.rules import ResolvedRule, Rule, resolve_rules
+from shm_service.joint_types.document import JointType
+from shm_service.processor.documents import ChannelSpec, JointEvent, JointSpec
+from shm_service.processor.peaks import Watch, build_watches
+
+_NOT_GAUGES = ("temperature", "cycle_count")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class JointConfig:
+    """`events` are in time order, and `past` is the one that tells of earlier service.
+
+    `load_unit` is None if no channel measures the load.
+    """
+
+    joint_id: str
+    spec: JointSpec
+    joint_type: JointType
+    rules: tuple[ResolvedRule, ...]
+    events: tuple[JointEvent, ...]
+    past: JointEvent | None
+    conversions: dict[str, Conversion]
+    load_unit: str | None
+    signal: SignalConfig
+    bond_line: BondLineConfig | None
+    watches: tuple[Watch, ...]
+
+    def life_ratio(self, load: float, other_load: float) -> float:
+        """The median life at one peak load over that at another."""
+        if calibration := self.joint_type.calibration:
+            return calibration.prior.life_ratio(load, other_load)
+        # A load in a wrong unit must not overflow.
+        return math.exp(min(max(self.signal.sn_exponent * math.log(other_load / load), -200), 200))
+
+
+def build_config(
+    joint_id: str,
+    spec: JointSpec,
+    joint_type: JointType,
+    structure_rules: Sequence[Rule] = (),
+    events: Sequence[JointEvent] = (),
+) -> JointConfig:
+    conversions = {
+        name: conversion(given.role, given.unit) for name, given in spec.channels.items()
+    }
+    load_unit = _load_unit(spec, joint_type, conversions)
+    ordered = sorted(events, key=lambda event: event.time_ns)
+    for event in ordered:
+        _check_event(spec, joint_type, event)
+    try:
+        signal = _signal_config(spec, joint_type)
+        bond = None
+        if joint_type.geometry:
+            bond = bond_line.configure(
+                joint_type.geometry, signal, load_unit or "kN", spec.load_level
+            )
+    except ModelInputError as error:
+        raise InputError(str(error), "channels") from None
+    rules = resolve_rules(joint_type.rules, structure_rules, spec.rules)
+    tested = joint_type.calibration.load_range if joint_type.calibration else None
+    return JointConfig(
+        joint_id=joint_id,
+        spec=spec,
+        joint_type=joint_type,
+        rules=rules,
+        events=tuple(event for event in ordered if event.kind != "in_service_before"),
+        past=next((event for event in ordered[::-1] if event.kind == "in_service_before"), None),
+        conversions=conversions,
+        load_unit=load_unit,
+        signal=signal,
+        bond_line=bond,
+        watches=build_watches(
+            signal.channels, rules, signal.ultimate_load, tested[1] if tested else None
+        ),
+    )
+
+
+def event_channel(spec: JointSpec, event: JointEvent) -> str:
+    """The gauge that an event is about. It need not be named if the joint has only one."""
+    gauges = [name for name, given in spec.channels.items() if given.role not in _NOT_GAUGES]
+    on_joint = [name for name in gauges if spec.channels[name].role in ("strain", "displacement")]
+    if event.channel is None and len(only := on_joint or gauges) == 1:
+        return only[0]
+    if event.channel is None or event.channel not in spec.channels:
+        raise InputError(f"name the gauge: one of {', '.join(spec.channels)}", "channel")
+    return event.channel
+
+
+def _static_strength(joint_type: JointType) -> float | None:
+    if joint_type.fatigue and joint_type.fatigue.static_strength:
+        return joint_type.fatigue.static_strength
+    return joint_type.calibration.static_strength if joint_type.calibration else None
+
+
+def type_load_unit(joint_type: JointType) -> str | None:
+    if joint_type.calibration and joint_type.calibration.load_unit:
+        return joint_type.calibration.load_unit
+    return joint_type.fatigue.load_unit if joint_type.fatigue else None
+
+
+def _load_unit(
+    spec: JointSpec, joint_type: JointType, conversions: dict[str, Conversion]
+) -> str | None:
+    expected = type_load_unit(joint_type)
+    found = None
+    for name, given in spec.channels.items():
+        if given.role == "load" or given.load_per_unit is not None:
+            found = conversions[name].canonical_unit if given.role == "load" else expected or "kN"
+            if found != (expected := expected or found):
+                raise InputError(
+                    f"is a load in {found}, but the type {spec.type!r} or another channel has "
+                    f"loads in {expected}; a force and a stress cannot be compared",
+                    f"channels.{name}.unit",
+                )
+    return found
+
+
+def _signal_config(spec: JointSpec, joint_type: JointType) -> SignalConfig:
+    calibration, fatigue = joint_type.calibration, joint_type.fatigue
+    ratio = calibration.load_ratio if calibration else fatigue.load_ratio if fatigue else None
+    config = SignalConfig(
+        channels=tuple(_channel(name, given) for name, given in spec.channels.items()),
+        loading=spec.loading,
+        sn_exponent=calibration.sn_exponent if calibration else SignalConfig.sn_exponent,
+        load_ratio=SignalConfig.load_ratio if ratio is None else ratio,
+        ultimate_load=_static_strength(joint_type),
+        noise_gate=spec.noise_gate,
+        burst_duty=spec.burst_duty,
+        gaps=spec.gaps,
+    )
+    return _shared(config)
+
+
+# Thousands of joints are instrumented alike, and share one copy.
+@lru_cache(maxsize=256)
+def _shared(config: SignalConfig) -> SignalConfig:
+    return config
+
+
+def _channel(name: str, given: ChannelSpec) -> Channel:
+    scale = conversion(given.role, given.unit).scale
+    apparent, load_per_unit = given.apparent_per_degc, given.load_per_unit
+    return Channel(
+        name,
+        given.role,
+        apparent_per_degc=None if apparent is None else apparent * scale,
+        softening_per_degc=given.softening_per_degc,
+        load_per_unit=None if load_per_unit is None else load_per_unit / scale,
+    )
+
+
+def _check_event(spec: JointSpec, joint_type: JointType, event: JointEvent) -> None:
+    if event.kind in ("gauge_replaced", "gauge_rezeroed"):
+        event_channel(spec, event)
+    measured = (event.debond_mm, event.crack_mm, event.hot_spot, event.detection_limit_mm)
+    # With no geometry, or nothing measured, an inspection is only a note in the history.
+    if joint_type.geometry and measured != (None,) * 4:
+        try:
+            bond_line.check_inspection(
+                joint_type.geometry,
+                debond_mm=event.debond_mm,
+                crack_mm=event.crack_mm,
+                hot_spot=event.hot_spot,
+                detection_limit_mm=event.detection_limit_mm,
+            )
+        except ModelInputError as error:
+            raise InputError(str(error), "kind") from None

@@ -1,0 +1,65 @@
+"""What the alert rules are told. A metric that is left out means that there is no evidence."""
+
+from shm_models.fatigue import stream as fatigue
+from shm_models.mechanics import assessment as bond_line
+from shm_models.signal.observation import Observation
+from shm_service.processor.ageing import Ageing, ratcheting_rate
+from shm_service.processor.config import JointConfig
+from shm_service.processor.outlook import Outlook
+from shm_service.processor.usage import DAY_S
+
+# Stands for a life beyond the horizon, where no limit is reached.
+_ENDLESS = 1e30
+
+
+def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> dict[str, float]:
+    calibration = config.joint_type.calibration
+    metrics: dict[str, float | None] = {
+        "faulty_gauges": sum(gauge.fault is not None for gauge in seen.gauges),
+        "possible_fracture": seen.possible_fracture,
+        "ratcheting_rate": ratcheting_rate(ageing, seen),
+    }
+    if seen.indicators and ageing.life:
+        metrics["damage_index"] = ageing.damage_index
+    if seen.stiffness_ratio is not None:
+        sign = calibration.stiffness_sign if calibration else 1
+        metrics["stiffness_loss"] = sign * (1 - seen.stiffness_ratio)
+    if (section := config.joint_type.fatigue) and ageing.strength:
+        report = fatigue.report(section, ageing.strength)
+        metrics |= {"miner_sum": report.miner_sum, "strength_margin": report.strength_margin}
+        if report.residual_strength is not None and section.static_strength:
+            metrics["strength_loss"] = 1 - report.residual_strength / section.static_strength
+    metrics |= bond_metrics(config, ageing)
+    return {name: float(value) for name, value in metrics.items() if value is not None}
+
+
+def bond_metrics(config: JointConfig, ageing: Ageing) -> dict[str, float]:
+    if not (config.bond_line and ageing.bond):
+        return {}
+    return bond_line.metrics(config.bond_line, ageing.bond)
+
+
+def forecast_metrics(ageing: Ageing, outlook: Outlook) -> dict[str, float]:
+    if outlook.life_used is None or outlook.life_left is None:
+        return {}
+    metrics = {
+        "monitored_days": (ageing.usage.time_ns - ageing.usage.start_ns) / 1e9 / DAY_S,
+        "remaining_cycles_p05": outlook.remaining_cycles.p05 or _ENDLESS,
+        "remaining_days_p05": outlook.days_p05 or _ENDLESS,
+    }
+    if not is_blind(ageing, outlook):
+        metrics["life_used_fraction"] = outlook.life_used
+        metrics["life_left_fraction"] = outlook.life_left
+    return metrics
+
+
+def is_blind(ageing: Ageing, outlook: Outlook) -> bool:
+    """With neither the joint's condition nor its load known, a forecast is only the type's."""
+    return "usage_only" in outlook.warning_codes and ageing.usage.load is None
+
+
+def gauge_details(seen: Observation) -> dict[str, str]:
+    faults = ", ".join(
+        f"{gauge.channel} {gauge.fault.replace('_', ' ')}" for gauge in seen.gauges if gauge.fault
+    )
+    return {"faulty_gauges": faults, "possible_fracture": faults} if faults else {}

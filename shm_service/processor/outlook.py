@@ -1,0 +1,91 @@
+"""What is kept of the latest forecast, and when the next one is due.
+
+A forecast costs milliseconds, so the stream makes one only when something has changed. The
+points depend on the readings alone, never on where a batch ends.
+"""
+
+import math
+from dataclasses import dataclass
+
+from shm_models.signal.observation import Observation
+from shm_service.processor.ageing import Ageing
+from shm_service.processor.assessment import Dates, Quantiles
+from shm_service.processor.prediction import INSPECTION_PROBABILITY, Prediction, quantiles
+from shm_service.processor.usage import DAY_S
+
+_STIFFNESS_STEP = 0.004
+_SHORTEST_WAIT_S = 3600.0
+_LONGEST_WAIT_S = 7 * DAY_S
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """`cycles` and `stiffness_ratio` are the joint's when the forecast was made."""
+
+    cycles: float = 0.0
+    stiffness_ratio: float | None = None
+    remaining_cycles: Quantiles = Quantiles()
+    failure_date: Dates = Dates()
+    inspect_by: str | None = None
+    days_p05: float | None = None
+    life_used: float | None = None
+    life_left: float | None = None
+    state_probabilities: tuple[float, ...] = ()
+    warning_codes: tuple[str, ...] = ()
+    due_wear: float = 0.0
+    due_ns: int = 0
+
+    def remaining_at(self, cycles: float) -> Quantiles:
+        """The forecast counted from a later cycle, which can take no more than half of it."""
+        since, known = cycles - self.cycles, self.remaining_cycles
+        found = (known.p05, known.p50, known.p95)
+        return Quantiles(*(None if left is None else max(left - since, left / 2) for left in found))
+
+
+def is_due(outlook: Outlook, ageing: Ageing, seen: Observation) -> bool:
+    if ageing.usage.wear > outlook.due_wear or seen.time_ns >= outlook.due_ns:
+        return True
+    if seen.stiffness_ratio is None:
+        return False
+    if outlook.stiffness_ratio is None:
+        return True
+    step = _STIFFNESS_STEP + 3 * (seen.relative_error or 0.0)
+    return abs(seen.stiffness_ratio - outlook.stiffness_ratio) > step
+
+
+def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float | None) -> Outlook:
+    usage = ageing.usage
+    age_s = (usage.time_ns - usage.start_ns) / 1e9
+    due_ns = usage.time_ns + int(1e9 * min(max(age_s / 4, _SHORTEST_WAIT_S), _LONGEST_WAIT_S))
+    if prediction is None:
+        return Outlook(ageing.cycles, stiffness_ratio, due_wear=2 * usage.wear, due_ns=due_ns)
+    forecast = prediction.forecast
+    used, left = shares_of_life(prediction, ageing)
+    # A fifth of the life that is surely left, within 1 % and 100 % of the wear so far.
+    wait = min(max(0.2 * left / max(1 - left, 1e-9), 0.01), 1.0)
+    days_p05 = prediction.seconds.quantile(0.05) / DAY_S if prediction.seconds else math.inf
+    return Outlook(
+        cycles=ageing.cycles,
+        stiffness_ratio=stiffness_ratio,
+        remaining_cycles=quantiles(prediction.counted),
+        failure_date=prediction.dates(),
+        inspect_by=prediction.date(INSPECTION_PROBABILITY),
+        days_p05=days_p05 if math.isfinite(days_p05) else None,
+        life_used=used,
+        life_left=left,
+        state_probabilities=forecast.state_probabilities if forecast else (),
+        warning_codes=tuple(warning.code for warning in forecast.warnings) if forecast else (),
+        due_wear=usage.wear * (1 + wait),
+        due_ns=due_ns,
+    )
+
+
+def shares_of_life(prediction: Prediction, ageing: Ageing) -> tuple[float, float]:
+    """The median share of life used, and the lower bound of the share left."""
+    p05, p50 = prediction.life.quantile(0.05), prediction.life.quantile(0.5)
+    if prediction.forecast and math.isfinite(p50):
+        share = min(prediction.forecast.life_used, 1 - 1e-9)
+        used = p50 * share / (1 - share)
+    else:
+        used = ageing.cycles * prediction.duty.by_count.rate
+    return used / (used + p50), 1.0 if math.isinf(p05) else p05 / (used + p05)

@@ -1,0 +1,58 @@
+"""All that the processor remembers of one joint, and its stored form."""
+
+from dataclasses import dataclass
+
+import msgspec
+from shm_models.signal.stream import SignalState
+
+from shm_connectors.errors import InputError
+from shm_service.alerts.evaluation import RuleState
+from shm_service.processor.ageing import Ageing
+from shm_service.processor.assessment import Status
+from shm_service.processor.outlook import Outlook
+from shm_service.processor.peaks import Peaks
+from shm_service.state_codec import pack, unpack
+
+_VERSION = b"\x01"
+
+
+@dataclass(frozen=True, slots=True)
+class Recorded:
+    """Where the latest assessment was made."""
+
+    time_ns: int
+    cycles: float
+    status: Status
+
+
+@dataclass(frozen=True, slots=True)
+class JointState:
+    """`time_ns` is that of the last reading or event, and `ageing` is None before the first.
+
+    `impossible` holds, for a channel, when it last gave a value that no sensor could read.
+    """
+
+    time_ns: int | None
+    reading_ns: int | None
+    samples: int
+    rules: RuleState
+    signal: SignalState
+    peaks: Peaks
+    impossible: dict[str, int]
+    ageing: Ageing | None = None
+    outlook: Outlook = Outlook()
+    recorded: Recorded | None = None
+    failed_ns: int | None = None
+
+
+def encode_state(state: JointState) -> bytes:
+    return _VERSION + pack(state)
+
+
+def decode_state(content: bytes) -> JointState:
+    if content[:1] != _VERSION:
+        raise InputError("this joint's state was written by a later version of the service")
+    try:
+        return unpack(content[1:], JointState)
+    except msgspec.DecodeError as error:
+        raise InputError(f"this joint's state is damaged ({error}); reprocess the joint") from None

@@ -1,0 +1,61 @@
+"""A joint's condition in one word and one number. Not knowing never shows as healthy."""
+
+from shm_models.signal.observation import Observation
+from shm_service.alerts.evaluation import RuleState
+from shm_service.processor.ageing import Ageing
+from shm_service.processor.assessment import Status
+from shm_service.processor.outlook import Outlook
+
+_DOUBTS = frozenset(
+    {
+        "load_outside_calibration",
+        "outlived_calibration",
+        "stale_indicators",
+        "unknown_past",
+        "temperature_outside_range",
+    }
+)
+# However the rules are set, a joint this far gone is not called healthy.
+_WORN_OUT = 0.9
+# The band of risk that each status spans.
+_RISK: dict[Status, tuple[float, float]] = {
+    "healthy": (0, 40),
+    "no_data": (10, 10),
+    "learning": (10, 40),
+    "usage_only": (10, 40),
+    "uncertain": (10, 40),
+    "sensor_fault": (40, 59),
+    "warning": (60, 79),
+    "critical": (80, 99),
+    "failed": (100, 100),
+}
+
+
+def monitored_status(
+    rules: RuleState, ageing: Ageing, outlook: Outlook, seen: Observation | None
+) -> Status:
+    """The status of a joint that has readings and has not failed."""
+    alerts = rules.open.values()
+    if any(alert.severity == "critical" for alert in alerts):
+        return "critical"
+    if any(alert.kind != "sensor" for alert in alerts):
+        return "warning"
+    if seen is None:
+        return "learning"
+    if any(gauge.fault for gauge in seen.gauges):
+        return "sensor_fault"
+    if seen.usage_only:
+        return "usage_only"
+    if not ageing.first_indicators:
+        return "learning"
+    if (ageing.damage_index or 0.0) >= _WORN_OUT:
+        return "warning"
+    codes = (*outlook.warning_codes, *(warning.code for warning in seen.warnings))
+    return "healthy" if _DOUBTS.isdisjoint(codes) else "uncertain"
+
+
+def risk(status: Status, outlook: Outlook) -> float:
+    """Within its status, a joint ranks by the life it has used and how soon it could fail."""
+    low, high = _RISK[status]
+    soon = 0.0 if outlook.days_p05 is None else 1 / (1 + outlook.days_p05 / 90)
+    return round(low + (high - low) * ((outlook.life_used or 0.0) + soon) / 2, 3)

@@ -1,0 +1,202 @@
+"""A joint's state as answers. These read the state and never change it."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from shm_models.mechanics.assessment import assess, stress_profile
+
+from shm_connectors.timestamps import format_time
+from shm_models.fatigue import stream as fatigue
+from shm_models.prognosis.distribution import LifeDistribution
+from shm_models.signal import stream
+from shm_service.processor import warnings
+from shm_service.processor.answers import (
+    Fan,
+    ForecastAnswer,
+    LifeAnswer,
+    LifeCurve,
+    ModelAnswer,
+    StateAnswer,
+    UsageAnswer,
+)
+from shm_service.processor.assessment import JointSummary
+from shm_service.processor.config import JointConfig, type_load_unit
+from shm_service.processor.history import status_of, summary_of
+from shm_service.processor.outlook import shares_of_life
+from shm_service.processor.prediction import INSPECTION_PROBABILITY, Prediction, predict, quantiles
+from shm_service.processor.present import ageing_now
+from shm_service.processor.state import JointState
+from shm_service.processor.usage import DAY_S, wear_per_cycle
+
+_HORIZON_DAYS = (1, 7, 30, 90, 365)
+_CURVE_POINTS = 48
+_FAN_POINTS = 9
+
+
+def summary(config: JointConfig, state: JointState) -> JointSummary:
+    """The joint in one line, from the stream's latest forecast. This runs no model."""
+    signal = state.signal
+    status = status_of(state, signal.latest)
+    return summary_of(config, state, status, signal.cycles, signal.stiffness_ratio)
+
+
+def state_view(config: JointConfig, state: JointState) -> StateAnswer:
+    line, seen = summary(config, state), state.signal.latest
+    aged = ageing_now(config, state)
+    prediction = predict(config, aged) if aged and state.failed_ns is None else None
+    probabilities = state.outlook.state_probabilities
+    if prediction and prediction.forecast:
+        probabilities = prediction.forecast.state_probabilities
+    notes = [*warnings.about_joint(config, state, line.status)]
+    notes += warnings.about_condition(prediction)
+    report = bond = profile = load = None
+    wear = 0.0
+    if aged := aged or state.ageing:
+        load = aged.usage.load
+        wear = aged.usage.wear / wear_per_cycle(aged.usage, load, config.life_ratio)
+        if config.joint_type.fatigue and aged.strength:
+            report = fatigue.report(config.joint_type.fatigue, aged.strength)
+        if config.bond_line and aged.bond:
+            bond = assess(config.bond_line, aged.bond)
+            profile = stress_profile(config.bond_line, aged.bond)
+            notes += (warning.message for warning in bond.warnings)
+    return StateAnswer(
+        joint=config.joint_id,
+        simulated=line.simulated,
+        status=line.status,
+        risk=line.risk,
+        time=_last_reading(state),
+        samples=state.samples,
+        cycles=line.cycles,
+        estimated_cycles=state.signal.estimated_cycles,
+        equivalent_cycles=wear,
+        load=load,
+        load_unit=_load_unit(config),
+        stiffness_ratio=line.stiffness_ratio,
+        damage_index=line.damage_index,
+        state_probabilities=probabilities,
+        indicators=seen.indicators if seen else {},
+        temperature=seen.temperature if seen else None,
+        gauges=seen.gauges if seen else (),
+        fatigue=report,
+        bond_line=bond,
+        bond_line_profile=profile,
+        baseline_loop=stream.baseline_loop(state.signal),
+        latest_loop=stream.latest_loop(state.signal),
+        spectrum=stream.total_spectrum(state.signal),
+        calibration_version=config.joint_type.version,
+        warnings=distinct(notes),
+    )
+
+
+def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
+    line = summary(config, state)
+    aged = ageing_now(config, state) if state.failed_ns is None else None
+    prediction = predict(config, aged) if aged else None
+    answer = ForecastAnswer(
+        remaining_cycles=line.remaining_cycles,
+        failure_date=line.failure_date,
+        failure_probability={f"{days}d": 1.0 for days in _HORIZON_DAYS if state.failed_ns},
+        inspect_by=None,
+        usage=None,
+        joint=config.joint_id,
+        simulated=line.simulated,
+        status=line.status,
+        time=_last_reading(state),
+        cycles=line.cycles,
+        usage_only=line.damage_index is None,
+        backtest=config.joint_type.backtest,
+        calibration_version=config.joint_type.version,
+        warnings=[*warnings.about_joint(config, state, line.status)],
+    )
+    if aged is None or prediction is None:
+        if state.samples and state.failed_ns is None:
+            missing = "the type has no life model for this joint" if aged else "no cycle was seen"
+            answer.warnings.append(f"There is no forecast: {missing}.")
+        return answer
+    lives = {"debond_growth": (prediction.life, 1.0)}
+    if forecast := prediction.forecast:
+        lives = {name: (model.remaining, model.weight) for name, model in forecast.models.items()}
+    alone = {name: prediction.of(life) for name, (life, _) in lives.items()}
+    found = {
+        "life_used": shares_of_life(prediction, aged)[0],
+        "usage_only": forecast.usage_only if forecast else answer.usage_only,
+        "models": {
+            name: ModelAnswer(
+                weight=lives[name][1],
+                remaining_cycles=quantiles(model.counted),
+                failure_date=model.dates(),
+            )
+            for name, model in alone.items()
+        },
+        "life_curve": _curve(prediction.counted, {name: m.counted for name, m in alone.items()}),
+        "fan": _fan(prediction),
+        "warnings": distinct([*answer.warnings, *warnings.about_prediction(prediction)]),
+    }
+    return answer.model_copy(update=dict(life_answer(config, prediction)) | found)
+
+
+def life_answer(
+    config: JointConfig, prediction: Prediction, max_probability: float = INSPECTION_PROBABILITY
+) -> LifeAnswer:
+    duty = prediction.duty
+    within = {f"{days}d": prediction.failure_within(days) for days in _HORIZON_DAYS}
+    return LifeAnswer(
+        remaining_cycles=quantiles(prediction.counted),
+        failure_date=prediction.dates(),
+        failure_probability={name: share for name, share in within.items() if share is not None},
+        inspect_by=prediction.date(max_probability),
+        usage=UsageAnswer(
+            load=duty.load,
+            load_unit=_load_unit(config),
+            cycles_per_day=DAY_S * duty.by_time.rate / duty.by_count.rate,
+            equivalent_cycles_per_day=DAY_S * duty.by_time.rate,
+            observed_days=duty.by_time.span / DAY_S,
+        ),
+    )
+
+
+def distinct(sentences: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(sentences))
+
+
+def _last_reading(state: JointState) -> str | None:
+    return None if state.reading_ns is None else format_time(state.reading_ns)
+
+
+def _load_unit(config: JointConfig) -> str | None:
+    return config.load_unit or type_load_unit(config.joint_type)
+
+
+def _curve(fused: LifeDistribution, models: dict[str, LifeDistribution]) -> LifeCurve | None:
+    first, last = fused.quantile(0.002), min(fused.quantile(0.995), fused.horizon)
+    if not math.isfinite(first):
+        return None
+    cycles = np.geomspace(first / 1.5, last * 1.5, _CURVE_POINTS)
+
+    def shares(life: LifeDistribution) -> list[float]:
+        return list(life.failure_probabilities(cycles).round(6).tolist())
+
+    return LifeCurve(
+        cycles=cycles.tolist(),
+        failure_probability=shares(fused),
+        models={name: shares(life) for name, life in models.items()},
+    )
+
+
+def _fan(prediction: Prediction) -> Fan | None:
+    last = prediction.life.quantile(0.9)
+    if prediction.forecast is None or not math.isfinite(last):
+        return None
+    fan = prediction.forecast.indicator_fan(last * np.linspace(0, 1, _FAN_POINTS) ** 1.5)
+    if fan is None:
+        return None
+    return Fan(
+        indicator=fan.indicator,
+        form=fan.form,
+        cycles=(fan.cycles / prediction.duty.by_count.rate).tolist(),
+        p05=fan.p05.tolist(),
+        p50=fan.p50.tolist(),
+        p95=fan.p95.tolist(),
+    )

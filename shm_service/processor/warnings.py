@@ -1,0 +1,76 @@
+"""What is not known about a joint, in plain sentences."""
+
+from collections.abc import Iterator
+
+from shm_connectors.timestamps import format_time
+from shm_service.processor.assessment import Status
+from shm_service.processor.config import JointConfig
+from shm_service.processor.prediction import Prediction
+from shm_service.processor.state import JointState
+from shm_service.processor.usage import DAY_S
+
+# These tell of the type, so the forecast carries them and the joint's state does not.
+_OF_THE_TYPE = ("literature_values", "few_specimens", "models_disagree", "indicator_unit_unknown")
+_IMPOSSIBLE_SHOWN_NS = 7 * 86_400 * 10**9
+_FAR_AHEAD = 10
+
+
+def about_joint(config: JointConfig, state: JointState, status: Status) -> Iterator[str]:
+    if state.failed_ns is not None:
+        yield f"The joint was recorded as failed at {format_time(state.failed_ns)}."
+        return
+    seen = state.signal.latest
+    if not state.samples:
+        yield "No readings have arrived yet."
+    elif status == "learning":
+        yield "Too few load cycles have been seen to learn a baseline, so damage is not yet known."
+    for name, time_ns in state.impossible.items():
+        if (state.reading_ns or 0) - time_ns < _IMPOSSIBLE_SHOWN_NS:
+            yield (
+                f"Channel {name} gave values that are impossible in {config.spec.channels[name].unit}"
+                f", last at {format_time(time_ns)}. They were left out; check its unit."
+            )
+    if seen is None:
+        return
+    for gauge in seen.gauges:
+        if gauge.fault:
+            detail = f": {gauge.detail.rstrip('.')}" if gauge.detail else ""
+            yield f"Gauge {gauge.channel} is faulty ({gauge.fault.replace('_', ' ')}){detail}."
+    yield from (warning.message for warning in seen.warnings)
+    if seen.usage_only and state.ageing and state.ageing.usage.load is None:
+        yield (
+            "Neither damage nor load is measured, so the default rules raise no damage or life "
+            'alert. Add a load channel, or give the joint a load_level or "loading": "constant".'
+        )
+
+
+def about_condition(prediction: Prediction | None) -> Iterator[str]:
+    """Those of a forecast's warnings that cast doubt on the joint's present state too."""
+    if prediction and prediction.forecast:
+        warnings = prediction.forecast.warnings
+        yield from (warning.message for warning in warnings if warning.code not in _OF_THE_TYPE)
+
+
+def about_prediction(prediction: Prediction, *, planned_rate: bool = False) -> Iterator[str]:
+    if prediction.forecast:
+        yield from (warning.message for warning in prediction.forecast.warnings)
+    if prediction.counted.beyond_horizon > 0.05:
+        yield (
+            f"There is a {prediction.counted.beyond_horizon:.0%} chance that the joint outlasts "
+            "the models' horizon; a quantile beyond it is null."
+        )
+    if prediction.seconds is None:
+        yield "The joint has carried no load lately, so no dates can be given."
+        return
+    if prediction.date(0.95) is None:
+        yield "At this usage some dates lie beyond the year 2200; they are null."
+    span_s = prediction.duty.by_time.span
+    if not planned_rate and prediction.seconds.quantile(0.5) > _FAR_AHEAD * span_s:
+        yield f"The dates assume that the usage of the last {_duration(span_s)} continues."
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", DAY_S), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.2g} seconds" if seconds < 99 else f"{seconds:.0f} seconds"
