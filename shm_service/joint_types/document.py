@@ -24,13 +24,30 @@ class BacktestSummary:
     fused: Scores
     sn_curve: Scores
 
+    def sentence(self) -> str:
+        fused = self.fused
+        return (
+            f"Back-test on {self.specimens} specimens: median error of total life "
+            f"{_share(fused.median_life_error)} (S-N curve alone: "
+            f"{_share(self.sn_curve.median_life_error)}); the 90 % interval covered "
+            f"{_share(fused.coverage_90)}; {_share(fused.failed_before_p05)} failed before its "
+            "lower bound."
+        )
+
+
+def _share(value: float | None) -> str:
+    return "unknown" if value is None else f"{100 * value:.0f} %"
+
 
 @dataclass(frozen=True)
 class LoadColumn:
-    """The column of the campaign's histories that held the load, and its factor to the load level."""
+    """The column that held the load in the campaign's histories.
+
+    Times `factor` it gives the load level, as from force to stress. None means no one factor did.
+    """
 
     name: str
-    factor: float
+    factor: float | None
 
 
 class JointType(BaseModel):

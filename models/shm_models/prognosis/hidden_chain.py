@@ -25,7 +25,7 @@ _MIDDLES = (STATE_EDGES[1:] + STATE_EDGES[:-1]) / 2
 _LEAST_NOISE = 0.03
 _MOST_STEPS = 120
 # The chance that damage has jumped, as by an overload, to where the latest readings put it.
-_SHOCK = 0.02
+_SHOCK = 0.1
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ class Filtered:
     chain: DamageChain
     likelihood: FloatArray  # by count
     latest: FloatArray  # density of the latest reading, by state
+    believed: FloatArray  # the same without the allowance for a wild reading
 
     @cached_property
     def by_fraction(self) -> FloatArray:
@@ -93,7 +94,7 @@ class Filtered:
         before_latest = counts * self.likelihood / (self.latest @ overlap.T)
         before_latest /= before_latest.sum()
         shocked = _SHOCK * before_latest.sum(axis=1, keepdims=True) / STATES
-        states = ((before_latest @ overlap + shocked) * self.latest).sum(axis=0)
+        states = ((before_latest @ overlap + shocked) * self.believed).sum(axis=0)
         return np.asarray(states / states.sum())
 
 
@@ -119,7 +120,8 @@ def filter_chain(
         belief[0, 0] = 1.0
     scale = np.hypot(noise, _LEAST_NOISE)[:, None, None]
     level = np.clip(index[:, None] + offsets, _MIDDLES[0], _MIDDLES[-1])
-    density = (1 + ((level[..., None] - _MIDDLES) / scale) ** 2 / 4) ** -2.5
+    miss = ((level[..., None] - _MIDDLES) / scale) ** 2
+    density = (1 + miss / 4) ** -2.5
     by_count = density @ overlap.T
     padded = np.concatenate((np.zeros((len(gaps) - 1, steps - 1)), poisson[1:-1]), axis=1)
     moves = sliding_window_view(padded, steps, axis=1)[:, ::-1]
@@ -127,8 +129,9 @@ def filter_chain(
         belief = (belief @ np.ascontiguousarray(move)) * seen
     belief = belief @ np.ascontiguousarray(moves[-1]) / poisson[-1]
     # An old reading says little about the state now.
-    latest = density[-1] if ages[-1] > 0.95 else np.ones_like(density[-1])
-    return Filtered(chain, belief, latest)
+    if ages[-1] < 0.9:
+        return Filtered(chain, belief, np.ones_like(miss[-1]), np.ones_like(miss[-1]))
+    return Filtered(chain, belief, density[-1], np.exp(-miss[-1] / 2))
 
 
 def first_passages(index: FloatArray) -> FloatArray:
