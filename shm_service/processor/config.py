@@ -30,6 +30,7 @@ class JointConfig:
     joint_id: str
     spec: JointSpec
     joint_type: JointType
+    version: str
     rules: tuple[ResolvedRule, ...]
     events: tuple[JointEvent, ...]
     past: JointEvent | None
@@ -76,6 +77,7 @@ def build_config(
         joint_id=joint_id,
         spec=spec,
         joint_type=joint_type,
+        version=_version(_Same(joint_type)),
         rules=rules,
         events=tuple(event for event in ordered if event.kind != "in_service_before"),
         past=next((event for event in ordered[::-1] if event.kind == "in_service_before"), None),
@@ -98,6 +100,21 @@ def event_channel(spec: JointSpec, event: JointEvent) -> str:
     if event.channel is None or event.channel not in spec.channels:
         raise InputError(f"name the gauge: one of {', '.join(spec.channels)}", "channel")
     return event.channel
+
+
+@dataclass(frozen=True, slots=True)
+class _Same:
+    """A cache key that matches only the very same type, whose content is slow to hash."""
+
+    joint_type: JointType
+
+    def __hash__(self) -> int:
+        return id(self.joint_type)
+
+
+@lru_cache(maxsize=64)
+def _version(key: _Same) -> str:
+    return key.joint_type.version
 
 
 def _static_strength(joint_type: JointType) -> float | None:

@@ -72,7 +72,7 @@ def assessment_of(
     line = summary_of(config, state, status, state.ageing.cycles, ratio)
     return Assessment(
         time_ns=time_ns,
-        calibration_version=config.joint_type.version,
+        calibration_version=config.version,
         status=status,
         risk=line.risk,
         cycles=line.cycles,

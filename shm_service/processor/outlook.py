@@ -5,7 +5,7 @@ points depend on the readings alone, never on where a batch ends.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from shm_models.signal.observation import Observation
 from shm_service.processor.ageing import Ageing
@@ -24,8 +24,8 @@ class Outlook:
 
     cycles: float = 0.0
     stiffness_ratio: float | None = None
-    remaining_cycles: Quantiles = Quantiles()
-    failure_date: Dates = Dates()
+    remaining_cycles: Quantiles = field(default_factory=Quantiles)
+    failure_date: Dates = field(default_factory=Dates)
     inspect_by: str | None = None
     days_p05: float | None = None
     life_used: float | None = None

@@ -1,6 +1,6 @@
 """All that the processor remembers of one joint, and its stored form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import msgspec
 from shm_models.signal.stream import SignalState
@@ -40,7 +40,7 @@ class JointState:
     peaks: Peaks
     impossible: dict[str, int]
     ageing: Ageing | None = None
-    outlook: Outlook = Outlook()
+    outlook: Outlook = field(default_factory=Outlook)
     recorded: Recorded | None = None
     failed_ns: int | None = None
 

@@ -85,7 +85,7 @@ def state_view(config: JointConfig, state: JointState) -> StateAnswer:
         baseline_loop=stream.baseline_loop(state.signal),
         latest_loop=stream.latest_loop(state.signal),
         spectrum=stream.total_spectrum(state.signal),
-        calibration_version=config.joint_type.version,
+        calibration_version=config.version,
         warnings=distinct(notes),
     )
 
@@ -107,7 +107,7 @@ def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
         cycles=line.cycles,
         usage_only=line.damage_index is None,
         backtest=config.joint_type.backtest,
-        calibration_version=config.joint_type.version,
+        calibration_version=config.version,
         warnings=[*warnings.about_joint(config, state, line.status)],
     )
     if aged is None or prediction is None:

@@ -26,9 +26,10 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
         yield "Too few load cycles have been seen to learn a baseline, so damage is not yet known."
     for name, time_ns in state.impossible.items():
         if (state.reading_ns or 0) - time_ns < _IMPOSSIBLE_SHOWN_NS:
+            unit = config.spec.channels[name].unit or "cycles"
             yield (
-                f"Channel {name} gave values that are impossible in {config.spec.channels[name].unit}"
-                f", last at {format_time(time_ns)}. They were left out; check its unit."
+                f"Channel {name} gave values that are impossible in {unit}, "
+                f"last at {format_time(time_ns)}. They were left out; check its unit."
             )
     if seen is None:
         return

@@ -1,0 +1,1 @@
+"""`shm demo`: the real service, fed by simulated joints."""

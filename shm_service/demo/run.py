@@ -1,0 +1,151 @@
+"""Feed the simulated joints to a real service, and keep what it said beside the truth."""
+
+import queue
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from shm_connectors.batch import Batch
+from shm_connectors.client import Client, joint_path
+from shm_connectors.simulator.field import Simulation
+from shm_connectors.timestamps import format_time, parse_time
+from shm_service.api.server import running
+from shm_service.demo.fleet import TYPE_ID, demo_joints, simulated_type
+from shm_service.demo.receiver import Inbox, receiving
+from shm_service.replay import processed_state
+from shm_service.settings import Settings
+
+_BURSTS_A_ROUND = 20
+# The forecast that is set beside the truth is the first one after this share of the life.
+_JUDGED_AT = 0.6
+_DAY_NS = 86_400 * 10**9
+_DELIVERY_WAIT_S = 30.0
+
+
+@dataclass
+class Outcome:
+    """Times are days in service. `true_life_days` is None if it is more than twenty years."""
+
+    joint: str
+    true_life_days: float | None
+    status: str = "no_data"
+    forecast_on_day: float | None = None
+    forecast_life_days: dict[str, float | None] = field(default_factory=dict)
+    first_alert_day: float | None = None
+
+
+@dataclass
+class _Feed:
+    simulation: Simulation
+    batches: Iterator[Batch]
+    outcome: Outcome
+    judged: bool = False
+
+    def day(self, stamp: str) -> float:
+        return round((parse_time(stamp, "time") - self.simulation.scenario.start_ns) / _DAY_NS, 1)
+
+
+@dataclass(frozen=True)
+class Demo:
+    url: str
+    client: Client
+    inbox: Inbox
+
+
+@contextmanager
+def serving(port: int | None) -> Iterator[Demo]:
+    """A service on a store that is thrown away, whatever the environment's settings say."""
+    with tempfile.TemporaryDirectory(prefix="shm-demo-") as folder, receiving() as inbox:
+        chosen = _usual_port_if_free() if port is None else port
+        settings = Settings.model_construct(data=Path(folder), port=chosen)
+        with running(settings) as url, Client(url) as client:
+            inbox.secret = client.post("/v1/webhooks", {"url": inbox.url})["secret"]
+            yield Demo(url, client, inbox)
+
+
+def _usual_port_if_free() -> int:
+    usual = Settings.model_construct()
+    try:
+        socket.create_server((usual.host, usual.port)).close()
+    except OSError:
+        return 0
+    return usual.port
+
+
+def run(demo: Demo, pause_s: float, on_alert: Callable[[dict[str, Any]], None]) -> list[Outcome]:
+    """Stream the joints' history, a week at a time with `pause_s` between weeks."""
+    end_ns = time.time_ns() // 10**9 * 10**9
+    demo.client.put(f"/v1/joint-types/{TYPE_ID}", simulated_type(0).model_dump(mode="json"))
+    feeds = [
+        _register(demo.client, structure, joint, simulation)
+        for (structure, joint), simulation in demo_joints(end_ns).items()
+    ]
+    working, told = feeds, set()
+
+    def tell(wait_s: float) -> None:
+        deadline = time.monotonic() + wait_s
+        while True:
+            try:
+                notice = demo.inbox.verified.get(timeout=max(deadline - time.monotonic(), 0))
+            except queue.Empty:
+                return
+            told.add((notice["id"], notice["severity"]))
+            on_alert(notice)
+
+    while working:
+        working = [feed for feed in working if _advance(demo.client, feed, end_ns)]
+        tell(pause_s)
+    alerts = demo.client.get("/v1/alerts")["items"]
+    deadline = time.monotonic() + _DELIVERY_WAIT_S
+    while not told >= {(alert["id"], alert["severity"]) for alert in alerts}:
+        if time.monotonic() > deadline:
+            raise ConnectionError("the service did not deliver every alert to the demo's receiver")
+        tell(0.1)
+    for feed in feeds:
+        outcome = feed.outcome
+        outcome.status = demo.client.get(f"{joint_path(outcome.joint)}/state")["status"]
+        of_wear = (a for a in alerts if a["kind"] in ("damage", "life"))
+        days = (feed.day(a["started_at"]) for a in of_wear if a["joint"] == outcome.joint)
+        outcome.first_alert_day = min(days, default=None)
+    return [feed.outcome for feed in feeds]
+
+
+def _register(client: Client, structure: str, joint: str, simulation: Simulation) -> _Feed:
+    scenario, failure_ns = simulation.scenario, simulation.failure_ns
+    spec = {
+        "structure": structure,
+        "type": TYPE_ID,
+        "channels": simulation.channels(),
+        "description": f"Simulated: {scenario.spectrum} loads of up to {scenario.peak_kn:g} kN",
+        "simulated": True,
+        # The readings end with the simulation, which is no outage.
+        "rules": [{"name": "silence", "enabled": False}],
+    }
+    client.put(joint_path(joint), spec)
+    life_days = round((failure_ns - scenario.start_ns) / _DAY_NS, 1) if failure_ns else None
+    return _Feed(simulation, simulation.batches(joint, _BURSTS_A_ROUND), Outcome(joint, life_days))
+
+
+def _advance(client: Client, feed: _Feed, end_ns: int) -> bool:
+    """Send one round, and say whether the joint goes on."""
+    outcome, failure_ns = feed.outcome, feed.simulation.failure_ns
+    path, batch = joint_path(outcome.joint), next(feed.batches, None)
+    if batch is None or not len(batch := batch.between(0, end_ns)):
+        if failure_ns and failure_ns < end_ns:
+            event = {"kind": "failed", "time": format_time(failure_ns), "note": "Simulated"}
+            client.post(f"{path}/events", event)
+        return False
+    client.send(batch)
+    processed_state(client, outcome.joint, batch.end_ns)
+    if not feed.judged:
+        forecast = client.get(f"{path}/forecast")
+        outcome.forecast_on_day = feed.day(forecast["time"])
+        dates = forecast["failure_date"].items()
+        outcome.forecast_life_days = {level: date and feed.day(date) for level, date in dates}
+        feed.judged = feed.simulation.life_used(batch.end_ns) >= _JUDGED_AT
+    return True
