@@ -50,7 +50,7 @@ class Metal:
         require_positive(self, "fatigue_limit_mpa", "ultimate_mpa", "yield_mpa", "knee_cycles")
         require_positive(self, "threshold_mpa_sqrt_m", "toughness_mpa_sqrt_m")
         require_positive(self, "cyclic_strength_mpa", "distance_coefficient_mm")
-        require_within("load_ratio", self.load_ratio, -10, 0.95)
+        require_within("load_ratio", self.load_ratio, -1, 0.95)
         require_within("sn_exponent", self.sn_exponent, 1, 40)
         require_within("paris_exponent", self.paris_exponent, 0.5, 15)
         require_within(
@@ -62,8 +62,9 @@ class Metal:
         require_together(self, "paris_coefficient_m_per_cycle", "paris_exponent")
         require_together(self, "cyclic_strength_mpa", "cyclic_exponent")
         require_together(self, "distance_coefficient_mm", "distance_exponent")
-        for constant in self.closure or ():
-            require_within("each closure constant", constant, 0, 1)
+        if self.closure:
+            require_within("the first closure constant", self.closure[0], 0.1, 1)
+            require_within("the second closure constant", self.closure[1], 0, 1)
         has_crack_data = self.threshold_mpa_sqrt_m or self.paris_exponent
         if self.intensity_is is not None or (self.load_ratio < 0 and has_crack_data):
             require_choice("intensity_is", self.intensity_is, ("full-range", "k-max"))
@@ -74,6 +75,13 @@ class Metal:
     @property
     def limit_range_mpa(self) -> float:
         return self.fatigue_limit_mpa * (2 if self.fatigue_limit_is == "amplitude" else 1)
+
+    @property
+    def threshold_range(self) -> float | None:
+        """The threshold as a whole range of K, so that it can be set beside the fatigue limit."""
+        if self.threshold_mpa_sqrt_m is None or self.intensity_is != "k-max":
+            return self.threshold_mpa_sqrt_m
+        return self.threshold_mpa_sqrt_m * (1 - min(self.load_ratio, 0))
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,7 @@ class HotSpot:
     The notch is one of: `kt`; an elliptical notch (`notch_depth_mm` and `root_radius_mm`); a
     hole; or `profile`, pairs of depth below the root in mm and stress over nominal stress.
     `method` defaults to "point" for a hole or profile with a threshold, and otherwise to "kt".
+    A pit multiplies the notch's factor by `pit_kt`, 3 by default.
 
     A crack grows from `crack_mm`, or from a pit. `geometry_factor` is its Y; with
     `bend_width_mm`, Y is that of an edge crack in a bar of this depth in three-point bending.
