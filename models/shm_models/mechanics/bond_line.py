@@ -1,0 +1,327 @@
+"""Follow a bond line through a stream of observations and inspections. No step mutates a state.
+
+A displacement or stiffness channel is inverted through the grip-to-grip compliance. A strain
+gauge is inverted through the strain at its own place, which is a different function of the
+debond. A channel whose place is not in the geometry is not used.
+"""
+
+import math
+import statistics
+from dataclasses import replace
+
+import numpy as np
+
+from shm_models.errors import ModelInputError
+from shm_models.fatigue.crack_growth import Cycles
+from shm_models.fatigue.notch import Notch, build_notch, effective_ranges, initiation_damage
+from shm_models.fatigue.notch_crack import first_crack, grown_crack, growth_per_repeat
+from shm_models.mechanics import response
+from shm_models.mechanics.bond_line_state import (
+    BondLineConfig,
+    BondLineState,
+    HotSpotState,
+    Mark,
+    Reading,
+    channel_response,
+    current_belief,
+    evidence,
+    heating,
+    likely_damage,
+)
+from shm_models.mechanics.checks import require_choice, require_within
+from shm_models.mechanics.debond_estimate import Anchor, after_inspection, even_levels, quantiles
+from shm_models.mechanics.geometry import Geometry
+from shm_models.mechanics.recent_loads import remember
+from shm_models.mechanics.tables import tables_for
+from shm_models.mechanics.window_loads import typical_cycle, window_cycles
+from shm_models.signal.config import SignalConfig
+from shm_models.signal.observation import Observation
+
+STALE_WINDOWS = 5
+_MARK_SPACING = 0.05
+# A real debond front is not straight, so no interval is narrower than this share of the overlap.
+_FRONT_SPREAD = 0.01
+
+
+def build_notches(geometry: Geometry) -> tuple[Notch, ...]:
+    return tuple(
+        build_notch(spot, response.adherend_modulus(geometry, spot.adherend))
+        for spot in geometry.hot_spots
+    )
+
+
+def configure(
+    geometry: Geometry,
+    signal: SignalConfig,
+    load_unit: str | None = "kN",
+    load_level: float | None = None,
+) -> BondLineConfig:
+    """The first call for a geometry solves its tables. `load_level` is a nominal peak load."""
+    places = {gauge.channel: response.gauge_field(n) for n, gauge in enumerate(geometry.gauges)}
+    arms_known = geometry.beam or all(part.arm_mm is not None for part in geometry.adherends)
+    fields, unplaced = {}, []
+    for channel in signal.channels:
+        is_strain = channel.role in ("strain", "cyclic_strain", "reference_strain")
+        if is_strain and channel.name in places:
+            fields[channel.name] = places[channel.name]
+        elif channel.role in ("displacement", "stiffness") and arms_known:
+            fields[channel.name] = response.DISPLACEMENT
+        elif channel.role in ("strain", "cyclic_strain", "displacement", "stiffness"):
+            unplaced.append(channel.name)
+    in_kn = load_unit != "MPa"
+    return BondLineConfig(
+        geometry,
+        tables_for(geometry),
+        build_notches(geometry),
+        signal,
+        fields,
+        tuple(unplaced),
+        in_kn,
+        load_level if in_kn else None,
+    )
+
+
+def start(config: BondLineConfig) -> BondLineState:
+    geometry, unexposed = config.geometry, np.zeros(len(config.tables.damage))
+    lengths = sorted({geometry.initial_debond_mm * level for level in even_levels(5)})
+    law = geometry.debond_growth
+    return BondLineState(
+        anchor=Anchor(tuple(lengths), scatter=law.scatter if law else 1.0),
+        exposure=unexposed,
+        unseen_exposure=unexposed,
+        hot_spots=tuple(
+            HotSpotState(crack_mm=spot.crack_mm or spot.pit_depth_mm) for spot in geometry.hot_spots
+        ),
+        references=dict.fromkeys(config.fields, 1.0),
+    )
+
+
+def mark_used(state: BondLineState) -> BondLineState:
+    """The joint was in service before its baseline, so it may have held a debond already."""
+    return replace(state, used_before=True)
+
+
+def update(config: BondLineConfig, state: BondLineState, seen: Observation) -> BondLineState:
+    if seen.temperature is not None:
+        state = replace(state, temperature=seen.temperature)
+    cycles = window_cycles(config, state, seen)
+    counted = sum(seen.spectrum.count)
+    if cycles is not None:
+        state = _endure(config, state, cycles, seen)
+    elif counted:
+        state = replace(state, unloaded_cycles=state.unloaded_cycles + counted)
+
+    ratios = {
+        channel: ratio
+        for channel, ratio in seen.gauge_ratios.items()
+        if channel in config.fields and 1e-6 < abs(ratio) < 1e6
+    }
+    if cycles is not None and (state.baseline_cycle is None or not state.readings):
+        valley, peak, windows = state.baseline_cycle or (0.0, 0.0, 0)
+        low, high = typical_cycle(cycles)
+        valley, peak = (valley * windows + low), (peak * windows + high)
+        windows += 1
+        state = replace(state, baseline_cycle=(valley / windows, peak / windows, windows))
+    if ratios:
+        state = _read(config, state, ratios, seen, cycles)
+    elif counted:
+        state = replace(state, blind_windows=state.blind_windows + 1)
+    return _estimate(config, state) if ratios or cycles is not None else state
+
+
+def check_inspection(
+    geometry: Geometry,
+    debond_mm: float | None = None,
+    crack_mm: float | None = None,
+    hot_spot: str | None = None,
+    detection_limit_mm: float | None = None,
+) -> None:
+    """Refuse a result that does not fit the joint. A limit with no length means none found."""
+    require_within("debond_mm", debond_mm, 0, geometry.length_mm)
+    require_within("crack_mm", crack_mm, 0, 1e6)
+    require_within("detection_limit_mm", detection_limit_mm, 1e-3, 1e6)
+    if debond_mm is None and crack_mm is None and detection_limit_mm is None:
+        raise ModelInputError("an inspection needs debond_mm, crack_mm or detection_limit_mm")
+    if crack_mm == 0 and detection_limit_mm is None:
+        raise ModelInputError("when no crack is found, give detection_limit_mm")
+    if crack_mm is not None or hot_spot is not None:
+        names = [spot.name for spot in geometry.hot_spots]
+        if not names:
+            raise ModelInputError("the joint's type has no hot_spots to hold a crack")
+        if hot_spot is not None or len(names) > 1:
+            require_choice("hot_spot", hot_spot, names)
+        if crack_mm is None and detection_limit_mm is None:
+            raise ModelInputError("hot_spot needs crack_mm or detection_limit_mm")
+    if geometry.beam and (debond_mm is not None or (crack_mm is None and hot_spot is None)):
+        raise ModelInputError("a glued beam has no debond length; name a hot_spot")
+
+
+def inspect(
+    config: BondLineConfig,
+    state: BondLineState,
+    debond_mm: float | None = None,
+    crack_mm: float | None = None,
+    hot_spot: str | None = None,
+    detection_limit_mm: float | None = None,
+) -> BondLineState:
+    """Take in an inspection. From then on, readings count from their values at this moment."""
+    check_inspection(config.geometry, debond_mm, crack_mm, hot_spot, detection_limit_mm)
+    if crack_mm is not None or hot_spot is not None:
+        names = [spot.name for spot in config.geometry.hot_spots]
+        number = names.index(hot_spot) if hot_spot else 0
+        spots = list(state.hot_spots)
+        spots[number] = _inspect_crack(config, state, number, crack_mm, detection_limit_mm)
+        state = replace(state, hot_spots=tuple(spots))
+        if debond_mm is None:
+            return state
+    found = None if debond_mm == 0 and detection_limit_mm else debond_mm
+    readings = evidence(config, state)
+    belief = current_belief(config, state, readings)
+    anchor, contradicts = after_inspection(
+        config.tables.damage, state.anchor, belief, found, detection_limit_mm
+    )
+    # A channel that is not reading now gets its reference from its next window.
+    fresh = {} if state.blind_windows >= STALE_WINDOWS else state.readings
+    state = replace(
+        state,
+        anchor=anchor,
+        exposure=np.zeros_like(state.exposure),
+        unseen_exposure=np.zeros_like(state.exposure),
+        readings=fresh,
+        references={channel: reading.value for channel, reading in fresh.items()},
+        marks=(),
+        unloaded_cycles=0.0,
+        inspected=True,
+        contradicted=contradicts and bool(readings),
+        used_before=False,
+    )
+    return _estimate(config, state)
+
+
+def _endure(
+    config: BondLineConfig, state: BondLineState, cycles: Cycles, seen: Observation
+) -> BondLineState:
+    tables, law, warmth = config.tables, config.geometry.debond_growth, heating(config, state)
+    spots = []
+    for number, (notch, spot) in enumerate(zip(config.notches, state.hot_spots, strict=True)):
+        stress = tables.nominal_stress(number, cycles, likely_damage(state), warmth)
+        added = initiation_damage(notch, effective_ranges(notch, stress), stress.count)
+        damage, crack = spot.damage + (added or 0.0), spot.crack_mm
+        if crack is None and damage >= 1:
+            crack = first_crack(notch)
+        if crack is not None and notch.spot.metal.paris_exponent:
+            crack = grown_crack(
+                notch, crack, replace(stress, count=stress.count * spot.rate_factor)
+            )
+        spots.append(replace(spot, damage=damage, crack_mm=crack))
+    measured_peak = seen.peak_load if config.load_in_kn else None
+    equivalent = (seen.equivalent_cycles, seen.load)
+    return replace(
+        state,
+        loads=remember(state.loads, cycles, measured_peak, equivalent, config.signal.sn_exponent),
+        unseen_exposure=state.unseen_exposure + (tables.growth(law, cycles, warmth) if law else 0),
+        hot_spots=tuple(spots),
+    )
+
+
+def _read(
+    config: BondLineConfig,
+    state: BondLineState,
+    ratios: dict[str, float],
+    seen: Observation,
+    cycles: Cycles | None,
+) -> BondLineState:
+    readings = {
+        channel: replace(reading, missed=reading.missed + 1)
+        for channel, reading in state.readings.items()
+        if reading.missed < STALE_WINDOWS
+    }
+    floor = config.geometry.ratio_uncertainty
+    for channel, ratio in ratios.items():
+        compliance = _at_baseline_load(config, state, channel, cycles) / abs(ratio)
+        noise = (seen.relative_error or 0.0) * compliance
+        before = readings.get(channel, Reading((), compliance, noise**2))
+        # The median drops one wild window, and only a noisy channel is averaged for longer.
+        latest = (*before.latest[-2:], compliance)
+        gain = min(max((floor * compliance / (noise or 1e-12)) ** 2, 0.05), 1.0)
+        value = before.value + gain * (statistics.median(latest) - before.value)
+        variance = (1 - gain) ** 2 * before.variance + (gain * noise) ** 2
+        readings[channel] = Reading(latest, value, variance)
+
+    stiffness, absolute = state.baseline_stiffness, seen.indicators.get("stiffness")
+    roles = {channel.role for channel in config.signal.channels}
+    in_kn_per_mm = config.load_in_kn and {"displacement", "load"} <= roles
+    gripped = any(config.fields[channel] == response.DISPLACEMENT for channel in ratios)
+    if stiffness is None and in_kn_per_mm and gripped and absolute and seen.stiffness_ratio:
+        stiffness = abs(absolute / seen.stiffness_ratio)
+    state = replace(
+        state,
+        readings=readings,
+        references={name: each.value for name, each in readings.items()} | state.references,
+        baseline_stiffness=stiffness,
+    )
+    if not evidence(config, state).keys() & ratios.keys():
+        return replace(state, blind_windows=state.blind_windows + 1)
+    return replace(
+        state,
+        exposure=state.exposure + state.unseen_exposure,
+        unseen_exposure=np.zeros_like(state.exposure),
+        blind_windows=0,
+    )
+
+
+def _at_baseline_load(
+    config: BondLineConfig, state: BondLineState, channel: str, cycles: Cycles | None
+) -> float:
+    """A single lap stiffens as load straightens it; this factor takes that out of a reading."""
+    if config.geometry.kind != "single-lap" or cycles is None:
+        return 1.0
+    index, damage = config.fields[channel], likely_damage(state)
+    then = channel_response(config, index, state.baseline_cycle)
+    now = channel_response(config, index, typical_cycle(cycles))
+    if then is None or now is None:
+        return 1.0
+    return abs(float(config.tables.at(then, damage) / (config.tables.at(now, damage) or math.inf)))
+
+
+def _estimate(config: BondLineConfig, state: BondLineState) -> BondLineState:
+    readings, grid = evidence(config, state), config.tables.damage
+    follows_law = config.geometry.debond_growth and state.loads.cycles is not None
+    if not (readings or follows_law):
+        lengths = state.anchor.lengths
+        known = (lengths[0], statistics.median(lengths), lengths[-1]) if state.inspected else None
+        return replace(state, damage=known, misfit=0.0)
+    belief = current_belief(config, state, readings)
+    low, middle, high = quantiles(belief.length, belief.weight, (0.05, 0.5, 0.95)).tolist()
+    spread = _FRONT_SPREAD * float(grid[-1])
+    damage = (max(min(low, middle - spread), 0.0), middle, max(high, middle + spread))
+
+    marks = tuple(mark for mark in state.marks if mark.length <= high)
+    last = marks[-1].length if marks else state.anchor.lengths[0]
+    if follows_law and readings and middle >= last + _MARK_SPACING * grid[-1]:
+        marks = (*marks[-1:], Mark(middle, state.exposure))
+    return replace(state, damage=damage, misfit=belief.misfit, marks=marks)
+
+
+def _inspect_crack(
+    config: BondLineConfig,
+    state: BondLineState,
+    number: int,
+    found: float | None,
+    limit: float | None,
+) -> HotSpotState:
+    notch, spot, cycles = config.notches[number], state.hot_spots[number], state.loads.cycles
+    if not found:
+        # What may have been missed is kept, as damage-tolerant practice requires.
+        crack = None if spot.crack_mm is None else min(spot.crack_mm, limit or math.inf)
+        return replace(spot, crack_mm=crack, measured_mm=None)
+    factor, before, expected = spot.rate_factor, spot.measured_mm, spot.crack_mm
+    if cycles and before and expected and 1.01 * before < expected < found:
+        warmth = heating(config, state)
+        stress = config.tables.nominal_stress(number, cycles, likely_damage(state), warmth)
+        sizes = np.geomspace(before, [expected, found], 33)
+        rates = growth_per_repeat(notch, sizes.ravel(), stress).reshape(sizes.shape)
+        if rates.all():
+            predicted, actual = np.trapezoid(1 / rates, sizes, axis=0)
+            factor *= float(actual / predicted)
+    return HotSpotState(spot.damage, found, found, factor)
