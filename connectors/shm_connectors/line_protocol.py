@@ -1,0 +1,182 @@
+"""Read InfluxDB line protocol into batches.
+
+The joint is the `joint` tag, or else the measurement. Each numeric field is a channel, except that
+a field named `value` takes the name of the `channel` tag if there is one. Other tags, and text and
+boolean fields, carry no readings and are passed over.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shm_connectors.batch import Batch, Times, Values
+from shm_connectors.errors import InputError
+from shm_connectors.timestamps import EARLIEST_NS, LATEST_NS
+
+# InfluxDB 1.x and 2.x spell the same precisions differently.
+_NANOSECONDS = {
+    "n": 1,
+    "ns": 1,
+    "u": 10**3,
+    "us": 10**3,
+    "ms": 10**6,
+    "s": 10**9,
+    "m": 60 * 10**9,
+    "h": 3600 * 10**9,
+}
+_KEPT_FAULTS = 5
+
+# Possessive repeats, so that no line makes a match backtrack.
+_NAME = r"(?:\\[ ,=]|[^ ,=])++"
+_VALUE = r'"(?:\\.|[^"\\])*+"|[^ ,"]++'
+_PAIR = rf"{_NAME}=(?:{_VALUE})"
+_MEASUREMENT = r"(?:\\[ ,]|[^ ,])++"
+_LINE = re.compile(
+    rf"({_MEASUREMENT}(?:,{_NAME}={_NAME})*+) ++({_PAIR}(?:,{_PAIR})*+)(?: ++(-?[0-9]{{1,19}}))?"
+)
+_SERIES = re.compile(rf"({_MEASUREMENT})(.*)")
+_TAG = re.compile(rf",({_NAME})=({_NAME})")
+_FIELD = re.compile(rf"({_NAME})=({_VALUE})")
+_FLOAT = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
+_INTEGER = re.compile(r"-?[0-9]{1,19}i|[0-9]{1,20}u")
+_ESCAPE = re.compile(r"\\([ ,=])")
+_BOOLEANS = frozenset(["t", "T", "true", "True", "TRUE", "f", "F", "false", "False", "FALSE"])
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most channels of a joint, joints, and values once all are laid out on time axes."""
+
+    channels: int
+    joints: int
+    values: int
+
+
+@dataclass
+class Lines:
+    """What a body held. As in InfluxDB, a bad line does not take the good ones with it."""
+
+    batches: list[Batch] = field(default_factory=list)
+    # The joints that a `joint` tag named, which are surely meant for this service.
+    tagged: set[str] = field(default_factory=set)
+    fault_count: int = 0
+    first_faults: list[InputError] = field(default_factory=list)
+
+    def add_fault(self, fault: InputError) -> None:
+        self.fault_count += 1
+        if len(self.first_faults) < _KEPT_FAULTS:
+            self.first_faults.append(fault)
+
+
+def parse_lines(body: bytes, precision: str, now_ns: int, limits: Limits) -> Lines:
+    """One batch for each joint. A line without a time is stamped `now_ns`."""
+    if precision not in _NANOSECONDS:
+        raise InputError(f"must be one of {', '.join(_NANOSECONDS)}", "precision")
+    lines = Lines()
+    joints: dict[str, dict[str, dict[int, float]]] = {}
+    series: dict[str, tuple[str, str]] = {}
+    for number, raw in enumerate(body.split(b"\n"), start=1):
+        raw = raw.strip(b" \t\r")
+        if not raw or raw.startswith(b"#"):
+            continue
+        try:
+            key, fields, stamp = _split(raw)
+            if key not in series:
+                series[key] = _joint_and_channel(key, lines.tagged)
+            joint, channel = series[key]
+            time_ns = now_ns if stamp is None else _time_ns(stamp, precision)
+            if readings := list(_readings(fields, channel)):
+                if joint not in joints and len(joints) >= limits.joints:
+                    raise InputError(f"one request may name {limits.joints} joints")
+                _add(joints.setdefault(joint, {}), time_ns, readings, limits.channels)
+        except InputError as error:
+            lines.add_fault(InputError(str(error), f"line {number}"))
+    axes = {joint: _time_axis(channels) for joint, channels in joints.items() if channels}
+    if (values := sum(len(axes[joint]) * len(joints[joint]) for joint in axes)) > limits.values:
+        raise InputError(f"has {values} times × channels; the limit is {limits.values}", "body")
+    lines.batches = [_batch(joint, time_ns, joints[joint]) for joint, time_ns in axes.items()]
+    return lines
+
+
+def _split(raw: bytes) -> tuple[str, str, str | None]:
+    try:
+        match = _LINE.fullmatch(raw.decode())
+    except UnicodeDecodeError:
+        raise InputError("is not UTF-8") from None
+    if not match:
+        raise InputError("is not of the form `measurement[,tag=value] field=value [time]`")
+    return match[1], match[2], match[3]
+
+
+def _unescape(name: str) -> str:
+    return _ESCAPE.sub(r"\1", name) if "\\" in name else name
+
+
+def _joint_and_channel(key: str, tagged: set[str]) -> tuple[str, str]:
+    ((measurement, rest),) = _SERIES.findall(key)
+    tags = {name: _unescape(value) for name, value in _TAG.findall(rest)}
+    if "joint" in tags:
+        tagged.add(tags["joint"])
+    return tags.get("joint", _unescape(measurement)), tags.get("channel", "value")
+
+
+def _time_ns(stamp: str, precision: str) -> int:
+    time_ns = int(stamp) * _NANOSECONDS[precision]
+    if not EARLIEST_NS <= time_ns <= LATEST_NS:
+        when = "before 1980" if time_ns < EARLIEST_NS else "after 2200"
+        raise InputError(
+            f"time {stamp} at precision {precision} is {when}; set `precision` to its unit"
+        )
+    return time_ns
+
+
+def _readings(fields: str, value_channel: str) -> Iterator[tuple[str, float]]:
+    for name, text in _FIELD.findall(fields):
+        if _FLOAT.fullmatch(text):
+            value = float(text)
+            if math.isinf(value):
+                raise InputError(f"field {name[:80]} is infinite")
+        elif _INTEGER.fullmatch(text):
+            value = float(whole := int(text[:-1]))
+            if value != whole:
+                raise InputError(f"field {name[:80]} is too large to be stored exactly")
+        elif text.startswith('"') or text in _BOOLEANS:
+            continue
+        else:
+            raise InputError(f"field {name[:80]} is not a number; leave a missing value out")
+        yield value_channel if name == "value" else _unescape(name), value
+
+
+def _add(
+    channels: dict[str, dict[int, float]],
+    time_ns: int,
+    readings: list[tuple[str, float]],
+    max_channels: int,
+) -> None:
+    """Add a whole line, or nothing of it."""
+    line: dict[str, float] = {}
+    channel_count = len(channels)
+    for name, value in readings:
+        known = channels.get(name)
+        channel_count += known is None and name not in line
+        if line.setdefault(name, value) != value or (known and known.get(time_ns, value) != value):
+            raise InputError(f"gives {name[:80]} a second, different value for one time")
+    if channel_count > max_channels:
+        raise InputError(f"gives its joint more than {max_channels} channels")
+    for name, value in line.items():
+        channels.setdefault(name, {})[time_ns] = value
+
+
+def _time_axis(channels: dict[str, dict[int, float]]) -> Times:
+    return np.unique(np.concatenate([np.fromiter(times, np.int64) for times in channels.values()]))
+
+
+def _batch(joint: str, time_ns: Times, channels: dict[str, dict[int, float]]) -> Batch:
+    columns: dict[str, Values] = {}
+    for name, points in channels.items():
+        columns[name] = np.full(len(time_ns), np.nan)
+        columns[name][time_ns.searchsorted(np.fromiter(points, np.int64))] = list(points.values())
+    return Batch(joint, time_ns, columns)
