@@ -73,7 +73,13 @@ class Ingest:
         return spec if time.monotonic() < expiry else None
 
     def load_spec(self, joint: str) -> JointSpec:
-        spec = self._registry.joint(joint).spec
+        try:
+            spec = self._registry.joint(joint).spec
+        except UnavailableError:
+            # Kafka can take readings while the state store is down, and workers check them again.
+            if joint not in self._specs:
+                raise
+            spec = self._specs[joint][1]
         # Spread out, so that a fleet's entries do not all expire in the same second.
         age_s = _SPEC_AGE_S * (0.5 + hash(joint) % 1000 / 2000)
         self._specs[joint] = time.monotonic() + age_s, spec

@@ -1,41 +1,66 @@
-"""Puts the parts together from the settings, and runs the background work."""
+"""Puts the parts together from the settings, and runs the background work.
 
-import logging
+The clients of Kafka, InfluxDB and MQTT are slow to import, so each is imported only if it is used.
+"""
+
 import threading
-from collections.abc import Callable
+import time
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING
 
 from shm_service.alerts.dispatcher import run_dispatcher
-from shm_service.errors import UnavailableError
+from shm_service.fleet.health import Health
+from shm_service.fleet.held import admit_held, admit_or_hold
+from shm_service.fleet.intake import Intake
+from shm_service.fleet.trimming import trim_archived, trim_expired
 from shm_service.ingest import Ingest
 from shm_service.settings import Settings
+from shm_service.store.admission import Admit, admit
 from shm_service.store.database import Database, open_database
 from shm_service.store.extremes import summarise_pending
 from shm_service.store.log import ReadingLog, SqlLog
 from shm_service.store.registry import Registry
 from shm_service.store.series import SeriesStore
+from shm_service.tasks import Tasks
 from shm_service.worker.processing import JointWorker
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from shm_service.fleet.archive import InfluxArchive
+    from shm_service.fleet.kafka_log import KafkaLog
+
+_DAY_NS = 86_400 * 10**9
 
 
 class Runtime:
+    """Until it is started, it connects to Kafka or InfluxDB only when a call needs them."""
+
     def __init__(self, settings: Settings, database: Database) -> None:
         self.settings = settings
         self.database = database
-        self.series = SeriesStore(database)
-        self.registry = Registry(database, archived=self.series.archive is not None)
-        self.worker = JointWorker(self.registry, self.series, settings.reorder_window_ns)
-        self._stop = threading.Event()
+        self.health = Health(database)
+        self._tasks = Tasks()
         self._readings_arrived = threading.Event()
         self._setup_changed = threading.Event()
-        self._threads: list[threading.Thread] = []
-        self.log: ReadingLog = SqlLog(
+        self._opened = ExitStack()
+        self._opened.callback(database.close)
+
+        self.archive = self._open_archive()
+        self.series = SeriesStore(database, self.archive)
+        self.registry = Registry(database, archived=self.archive is not None)
+        self.worker = JointWorker(self.registry, self.series, settings.reorder_window_ns)
+        self._admit: Admit = admit if self.archive is None else admit_or_hold
+        self.kafka = self._open_kafka()
+        self.log: ReadingLog = self.kafka or SqlLog(
             database,
             settings.reorder_window_ns,
             settings.max_backlog_batches,
             self._readings_arrived.set,
+            self._admit,
         )
+        self._opened.callback(self.log.close)
         self.ingest = Ingest(self.registry, self.log, settings)
+        self.intake = Intake(database, self.ingest, self.log, settings)
 
     @classmethod
     def open(cls, settings: Settings) -> "Runtime":
@@ -44,10 +69,32 @@ class Runtime:
         return runtime
 
     def start(self) -> None:
-        self._repeat("processor", self.worker.process_pending, 0.25, self._readings_arrived)
-        self._repeat("replay", self._replay, 1.0, self._setup_changed)
-        self._repeat("summariser", lambda: summarise_pending(self.database), 60.0)
-        self._repeat("dispatcher", self._dispatch, 1.0)
+        """Start the work of `shm serve`."""
+        if self.kafka is None or self.settings.kafka_worker:
+            self.start_worker()
+        else:
+            self._watch_kafka(self.kafka)
+        self._tasks.keep_running(
+            "dispatcher", partial(run_dispatcher, self.database, self.settings)
+        )
+        if self.settings.mqtt_url is not None:
+            from shm_service.fleet.mqtt_bridge import MqttBridge
+
+            bridge = MqttBridge(self.settings.mqtt_url, self.settings, self.intake, self.health)
+            self._tasks.keep_running("mqtt-bridge", bridge.run)
+
+    def start_worker(self) -> None:
+        """Start the work of `shm worker`: all that follows from the readings, but for paging."""
+        # Behind Kafka this finds only leftovers, such as the readings of a joint just registered.
+        idle_s = 0.25 if self.kafka is None else 2.0
+        self._tasks.repeat("processor", self.worker.process_pending, idle_s, self._readings_arrived)
+        self._tasks.repeat("replay", self._replay, 1.0, self._setup_changed)
+        self._tasks.repeat("upkeep", self._keep_up, self.settings.upkeep_interval_s)
+        if self.kafka is not None:
+            self._watch_kafka(self.kafka)
+            self._start_kafka_worker()
+        if self.archive is not None:
+            self._start_archiver(self.archive)
 
     def notice_change(self) -> None:
         """Take up a change to the registry now, and not at the next poll."""
@@ -55,44 +102,61 @@ class Runtime:
 
     def stop(self) -> None:
         """Finish the work under way and close the stores."""
-        self.log.close()
-        for event in (self._stop, self._readings_arrived, self._setup_changed):
-            event.set()
-        for thread in self._threads:
-            thread.join()
-        self.database.close()
+        self._tasks.stop()
+        self._opened.close()
+
+    def _open_archive(self) -> "InfluxArchive | None":
+        if self.settings.influx_url is None:
+            return None
+        from shm_service.fleet.archive import InfluxArchive, connect_influx
+
+        influx = connect_influx(self.settings.influx_url, self.settings)
+        self._opened.callback(influx.close)
+        return InfluxArchive(self.database, influx)
+
+    def _open_kafka(self) -> "KafkaLog | None":
+        if self.settings.kafka_servers is None:
+            return None
+        from shm_service.fleet.kafka_log import KafkaLog
+
+        return KafkaLog(self.settings, self.health)
+
+    def _watch_kafka(self, kafka: "KafkaLog") -> None:
+        self._tasks.repeat("kafka-watch", kafka.watch, 2.0)
+
+    def _start_kafka_worker(self) -> None:
+        from shm_service.fleet.kafka_worker import KafkaWorker
+        from shm_service.fleet.publishing import Feed, publish_alerts, publish_assessments
+
+        settings, database = self.settings, self.database
+        worker = KafkaWorker(settings, database, self.intake, self._admit, self.worker, self.health)
+        self._tasks.keep_running("kafka-worker", worker.run)
+        for topic, publish in (
+            (settings.kafka_assessments_topic, publish_assessments),
+            (settings.kafka_alerts_topic, publish_alerts),
+        ):
+            if topic is not None:
+                feed = Feed(topic, publish, settings, database, self.health)
+                self._opened.callback(feed.close)
+                self._tasks.repeat(feed.name, feed.publish_pending, 1.0)
+
+    def _start_archiver(self, archive: "InfluxArchive") -> None:
+        from shm_service.fleet.archiver import Archiver
+
+        archiver = Archiver(self.database, archive.influx, self.health)
+        self._tasks.repeat("archiver", archiver.archive_pending, 1.0)
+        window_ns = self.settings.reorder_window_ns
+        self._tasks.repeat("comparer", partial(admit_held, self.database, archive, window_ns), 1.0)
 
     def _replay(self) -> bool:
-        if replayed := self.worker.replay_pending(self._stop):
+        if replayed := self.worker.replay_pending(self._tasks.stopping):
             self._readings_arrived.set()
         return replayed
 
-    def _dispatch(self) -> bool:
-        run_dispatcher(self.database, self.settings, self._stop)
-        return False
-
-    def _repeat(
-        self,
-        name: str,
-        work: Callable[[], bool],
-        idle_s: float,
-        wake: threading.Event | None = None,
-    ) -> None:
-        """Call `work` in its own thread: again at once while it returns True, else after a wait."""
-
-        def loop() -> None:
-            while not self._stop.is_set():
-                try:
-                    if not work():
-                        (wake or self._stop).wait(idle_s)
-                except UnavailableError as error:
-                    log.warning("the %s is waiting: %s", name, error)
-                    self._stop.wait(1)
-                except Exception:
-                    log.exception("the %s failed and will try again", name)
-                    self._stop.wait(1)
-                if wake is not None:
-                    wake.clear()
-
-        self._threads.append(threading.Thread(target=loop, name=name, daemon=True))
-        self._threads[-1].start()
+    def _keep_up(self) -> bool:
+        more = summarise_pending(self.database)
+        if self.archive is not None:
+            more |= trim_archived(self.database)
+        elif days := self.settings.raw_retention_days:
+            more |= trim_expired(self.database, time.time_ns() - round(days * _DAY_NS))
+        return more

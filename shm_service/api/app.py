@@ -11,6 +11,7 @@ from shm_service.api import routes
 from shm_service.api.body_limits import BodyLimits
 from shm_service.api.gate import Gate, Keyring
 from shm_service.api.problems import PROBLEM_MEDIA_TYPE, Problem, answer_errors_with_problems
+from shm_service.fleet.metrics import CountResponses
 from shm_service.runtime import Runtime
 
 _PROBLEM: dict[str, Any] = {
@@ -39,4 +40,5 @@ def create_app(service: Runtime) -> FastAPI:
     answer_errors_with_problems(app)
     app.add_middleware(BodyLimits, settings=service.settings)
     app.add_middleware(Gate, service=service, keyring=app.state.keyring)
+    app.add_middleware(CountResponses)
     return app

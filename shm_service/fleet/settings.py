@@ -42,6 +42,7 @@ class FleetSettings(BaseModel):
     mqtt_key_file: FilePath | None = None
 
     raw_retention_days: float | None = Field(default=None, gt=0, le=36500)
+    upkeep_interval_s: float = Field(default=60.0, gt=0, le=86_400)
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

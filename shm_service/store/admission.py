@@ -1,6 +1,6 @@
 """Put batches into the log once: repeats are dropped, conflicts set aside, late rows marked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,7 +32,10 @@ _ADMISSION_COLUMNS = (
 
 @dataclass(frozen=True)
 class Receipt:
-    """What became of a batch. `stored`, `duplicates` and `late` count time steps."""
+    """What became of a batch. `stored`, `duplicates`, `late` and `queued` count time steps.
+
+    Those `queued` are durable, but have yet to be compared with what is stored.
+    """
 
     samples: int
     stored: int = 0
@@ -40,14 +43,25 @@ class Receipt:
     late: int = 0
     conflicts: int = 0
     warnings: tuple[str, ...] = ()
+    queued: int = 0
+
+
+Admit = Callable[[sa.Connection, Sequence[Batch], int, int], list[Receipt]]
 
 
 def admit(
-    connection: sa.Connection, batches: Sequence[Batch], window_ns: int, now_ns: int
+    connection: sa.Connection,
+    batches: Sequence[Batch],
+    window_ns: int,
+    now_ns: int,
+    archived: Sequence[Batch] = (),
 ) -> list[Receipt]:
-    """Store what is new in each batch, in the caller's transaction."""
+    """Store what is new in each batch, in the caller's transaction.
+
+    `archived` holds the joint's stored rows for these times whose blocks have been trimmed.
+    """
     locked = streams.lock(connection, {batch.joint for batch in batches})
-    admission = _Admission(connection, window_ns, now_ns)
+    admission = _Admission(connection, window_ns, now_ns, archived)
     receipts = [admission.admit(batch, locked[batch.joint]) for batch in batches]
     admission.flush()
     streams.save(connection, locked.values(), _ADMISSION_COLUMNS)
@@ -59,10 +73,11 @@ class _Admission:
     connection: sa.Connection
     window_ns: int
     now_ns: int
+    archived: Sequence[Batch]
     unwritten: list[dict[str, Any]] = field(default_factory=list)
 
     def admit(self, batch: Batch, stream: streams.Stream) -> Receipt:
-        if not batch.backfill:
+        if not batch.backfill and not self.archived:
             self._note_arrival(stream)
         if stream.newest_ns is None or batch.start_ns > stream.newest_ns + _SAME_STAMP_NS:
             self._append(batch, stream, late=False)
@@ -70,7 +85,7 @@ class _Admission:
 
         self.flush()
         span = batch.start_ns - _SAME_STAMP_NS, batch.end_ns + _SAME_STAMP_NS
-        stored = overlapping_blocks(self.connection, stream, *span)
+        stored = [*self.archived, *overlapping_blocks(self.connection, stream, *span)]
         fresh, refused, duplicates = _compare(batch, stored) if stored else (batch, None, 0)
         # A stamp from a clock that runs ahead must not make all the right ones late.
         newest_ns = min(stream.newest_ns, self.now_ns)

@@ -16,6 +16,13 @@ from shm_service.settings import Settings
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = 0x73686D
+_NOTICE_A_LOST_SERVER = {
+    "connect_timeout": 10,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
 _INSERTS: dict[str, Callable[[sa.Table], sqlite.Insert | postgresql.Insert]] = {
     "sqlite": sqlite.insert,
     "postgresql": postgresql.insert,
@@ -84,6 +91,9 @@ class Database:
         with _reporting_outage(), self._writer, self.engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                # A frozen process must not hold its row locks for ever.
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
             yield connection
 
     def close(self) -> None:
@@ -112,7 +122,10 @@ class Database:
 def _reporting_outage() -> Iterator[None]:
     try:
         yield
-    except (sa.exc.OperationalError, sa.exc.InterfaceError) as error:
+    except sa.exc.DBAPIError as error:
+        outage = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
+        if not (outage or error.connection_invalidated):
+            raise
         raise UnavailableError(f"the store is unavailable: {error.orig}") from error
     except sa.exc.TimeoutError as error:
         raise UnavailableError("the store has no free connection") from error
@@ -126,7 +139,7 @@ def _create_engine(url: str) -> sa.Engine:
     if address.get_backend_name() in ("postgresql", "postgres"):
         return sa.create_engine(
             address.set(drivername="postgresql+psycopg"),
-            connect_args={"connect_timeout": 10},
+            connect_args=_NOTICE_A_LOST_SERVER,
             hide_parameters=True,
             max_overflow=15,
             pool_pre_ping=True,

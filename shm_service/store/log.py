@@ -10,7 +10,7 @@ from typing import Protocol
 from shm_connectors.batch import Batch
 from shm_service.errors import UnavailableError
 from shm_service.store import streams
-from shm_service.store.admission import Receipt, admit
+from shm_service.store.admission import Admit, Receipt, admit
 from shm_service.store.database import Database
 
 _GROUP_BATCHES = 500
@@ -29,8 +29,14 @@ class SqlLog:
     """The log in the state store. Batches that arrive together share one commit and one fsync."""
 
     def __init__(
-        self, database: Database, window_ns: int, max_backlog: int, on_commit: Callable[[], None]
+        self,
+        database: Database,
+        window_ns: int,
+        max_backlog: int,
+        on_commit: Callable[[], None],
+        admit: Admit = admit,
     ) -> None:
+        self._admit = admit
         self._database = database
         self._window_ns = window_ns
         self._max_backlog = max_backlog
@@ -66,7 +72,7 @@ class SqlLog:
             self._check_backlog()
             with self._database.write() as connection:
                 batches = [batch for batch, _ in group]
-                receipts = admit(connection, batches, self._window_ns, time.time_ns())
+                receipts = self._admit(connection, batches, self._window_ns, time.time_ns())
         except Exception as error:
             if len(group) > 1 and not isinstance(error, UnavailableError):
                 # One batch must not take the rest of its group down with it.

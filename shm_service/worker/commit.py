@@ -8,6 +8,7 @@ import msgspec
 import sqlalchemy as sa
 
 from shm_service.alerts import outbox
+from shm_service.fleet import exports
 from shm_service.processor.assessment import JointSummary
 from shm_service.store import streams
 from shm_service.store.blocks import reorder_floor
@@ -71,6 +72,7 @@ def _write_history(connection: sa.Connection, update: Update, window_ns: int) ->
         for table in (assessments, checkpoints):
             later = table.c.time_ns > update.rewound_to_ns
             connection.execute(table.delete().where(table.c.joint == joint, later))
+        exports.rewind(connection, joint, update.rewound_to_ns)
     by_time = {assessment.time_ns: assessment for assessment in update.assessments}
     upsert(
         connection,
@@ -100,5 +102,6 @@ def _write_alerts(connection: sa.Connection, update: Update, summary: JointSumma
         update.state.rules,
         summary,
         replayed=update.requested or update.rewound_to_ns is not None,
+        rewound=not update.requested,
         quiet=update.backfill,
     )

@@ -1,0 +1,43 @@
+"""`shm worker`."""
+
+from typing import Annotated
+
+import typer
+
+from shm_service.cli.options import ConfigFile, DataFolder
+from shm_service.cli.output import JsonFlag, print_json
+
+app = typer.Typer()
+
+
+@app.command()
+def worker(
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="Serve /healthz, /readyz and /metrics. 0: any port."),
+    ] = None,
+    host: Annotated[
+        str | None, typer.Option(help="The address for --port. [default: 127.0.0.1]")
+    ] = None,
+    data: DataFolder = None,
+    config: ConfigFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Process readings from Kafka. Start more workers to share the partitions."""
+    import sys
+
+    from shm_service.fleet.worker_process import work
+    from shm_service.logs import configure_logging
+    from shm_service.settings import load_settings
+
+    def announce(url: str | None) -> None:
+        if as_json:
+            print_json({"url": url})
+        else:
+            probes = f" Probes are on {url}." if url else ""
+            print(f"Working on {settings.kafka_topic}.{probes} Stop with Ctrl-C.")
+        sys.stdout.flush()
+
+    settings = load_settings(config, {"data": data, "host": host})
+    configure_logging(settings)
+    work(settings, port, announce)
