@@ -50,9 +50,14 @@ class Conversion:
         converted = np.multiply(values, self.scale, dtype=np.float64)
         return np.asarray(converted + self.offset if self.offset else converted)
 
+    @property
+    def possible(self) -> tuple[float, float]:
+        """The lowest and highest canonical values that a sound sensor could read."""
+        return _POSSIBLE.get(self.canonical_unit, (-math.inf, math.inf))
+
     def impossible(self, values: ArrayLike) -> NDArray[np.bool_]:
         """Which declared values no sound sensor could read. They point to a wrong unit."""
-        low, high = _POSSIBLE.get(self.canonical_unit, (-math.inf, math.inf))
+        low, high = self.possible
         converted = self.apply(values)
         return (converted < low) | (converted > high)
 
