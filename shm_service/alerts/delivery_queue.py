@@ -122,7 +122,7 @@ def claim(
     if endpoint.old_secret and endpoint.old_secret_ends_ns > now_ns:
         keys.append(endpoint.old_secret)
     due = (
-        sa.select(deliveries.c["sequence", "id", "queued_ns", "due_ns"])
+        sa.select(*deliveries.c["sequence", "id", "queued_ns", "due_ns"])
         .where(deliveries.c.webhook == webhook_id, deliveries.c.due_ns <= now_ns)
         .where(deliveries.c.sequence.not_in(busy))
         # What has not yet failed goes first, so that retries cannot crowd out news.
@@ -169,7 +169,7 @@ def finish(
 ) -> str | None:
     """Record an attempt. Returns the delivery's state, or None if the claim had been lost."""
     endpoint = lock_endpoint(connection, job.webhook)
-    query = sa.select(deliveries.c["queued_ns", "failures", "attempts"]).where(_claimed_for(job))
+    query = sa.select(*deliveries.c["queued_ns", "failures", "attempts"]).where(_claimed_for(job))
     row = connection.execute(query).first()
     if endpoint is None or row is None:
         return None

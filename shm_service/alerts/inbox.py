@@ -18,7 +18,6 @@ from shm_service.alerts.outbox import OPEN
 from shm_service.alerts.tables import alerts
 from shm_service.errors import ConflictError, NotFoundError
 
-
 # The joints that are not being watched, and so must not be shown as healthy.
 SILENT_JOINTS = sa.select(alerts.c.joint).where(OPEN, alerts.c.kind == "silence")
 

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from shm_service.alerts import events, paging
 from shm_service.alerts.evaluation import AlertChange, Episode, RuleState
-from shm_service.alerts.tables import alert_events, alerts
+from shm_service.alerts.tables import alerts
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -27,25 +27,28 @@ def record(
     summary: "DataclassInstance",
     *,
     replayed: bool = False,
+    rewound: bool = False,
     quiet: bool = False,
 ) -> None:
     """Store the changes and queue their notices. Recording a change twice counts once.
 
     `quiet` marks old readings: what they raise is held back until the import pauses, and is sent
     only if it still holds. `replayed` marks the end of a recomputation: the stored alerts are made
-    to agree with `rule_state`, and only the difference is sent.
+    to agree with `rule_state`, and only the difference is sent. `rewound` says that the
+    recomputation took in new readings, so that every change not seen before is sent too.
     """
     # Nearly every commit ends here, without touching the store.
     if not (changes or replayed or (quiet and rule_state.open)):
         return
     now_ns = time.time_ns()
-    ledger = Ledger(connection, joint_id, structure, asdict(summary), now_ns, quiet or replayed)
+    context = connection, joint_id, structure, asdict(summary), now_ns
+    ledger = Ledger(*context, backfill=quiet or (replayed and not rewound))
     for change in changes:
         row = ledger.apply(change)
         if row and not ledger.backfill:
             paging.page(connection, [row], now_ns)
     if replayed:
-        ledger.agree_with(rule_state)
+        Ledger(*context, backfill=True).agree_with(rule_state)
 
     held = alerts.c.joint == joint_id, alerts.c.backfill_ns.is_not(None)
     if quiet:
@@ -60,17 +63,6 @@ def move(connection: sa.Connection, joint_id: str, structure: str) -> None:
     """Have a joint's alerts follow it to another structure."""
     elsewhere = (alerts.c.joint == joint_id) & (alerts.c.structure != structure)
     connection.execute(alerts.update().where(elsewhere).values(structure=structure))
-
-
-def forget(connection: sa.Connection, joint_id: str) -> None:
-    """Remove the alerts of a deleted joint, and tell those who were paged that they are over."""
-    now_ns = time.time_ns()
-    query = sa.select(alerts).where(alerts.c.joint == joint_id, OPEN).with_for_update()
-    for row in connection.execute(query).mappings().all():
-        over = {"state": "resolved", "withdrawn": True, "owed": "alert.resolved"}
-        paging.page(connection, [dict(row) | over], now_ns)
-    connection.execute(alerts.delete().where(alerts.c.joint == joint_id))
-    connection.execute(alert_events.delete().where(alert_events.c.joint == joint_id))
 
 
 class Ledger:

@@ -59,7 +59,7 @@ def send(
     connection: sa.Connection, notice_type: NoticeType, group: Sequence[Alert], now_ns: int
 ) -> None:
     """Queue one notice for each endpoint, holding those of the alerts that are routed to it."""
-    routes = sa.select(webhooks.c["id", "structures", "kinds", "min_severity"])
+    routes = sa.select(*webhooks.c["id", "structures", "kinds", "min_severity"])
     for route in connection.execute(routes.where(webhooks.c.disabled_reason.is_(None))).all():
         routed = [
             alert

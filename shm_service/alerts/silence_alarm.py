@@ -36,8 +36,8 @@ _ALARM_LOCK = 0x73686D61
 
 _ARRIVALS = (
     sa.select(
-        joints.c["id", "structure", "type_id", "revision"],
-        streams.c["last_arrival_ns", "arrival_gap_ns", "processed", "error"],
+        *joints.c["id", "structure", "type_id", "revision"],
+        *streams.c["last_arrival_ns", "arrival_gap_ns", "processed", "error"],
         joint_summaries.c.status,
     )
     .join(streams, streams.c.joint == joints.c.id)

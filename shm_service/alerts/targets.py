@@ -1,5 +1,6 @@
 """Which addresses a webhook may be sent to. No message here repeats a URL: it may be a secret."""
 
+import re
 import socket
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -27,6 +28,7 @@ _ALWAYS_REFUSED = tuple(
 )
 _METADATA_NAMES = ("metadata.google.internal", "metadata.goog")
 _NAT64 = IPv6Network("64:ff9b::/96")
+_HOST = re.compile(rb"[\w.:-]+")
 _LONGEST_URL = 4000
 _REGISTRATION_LOOKUP_S = 2
 
@@ -100,6 +102,8 @@ def parse_target(url: str) -> httpx.URL:
         raise InputError("is not a valid URL", "url") from None
     if target.scheme not in ("http", "https") or not host:
         raise InputError("must begin with http:// or https:// and name a host", "url")
+    if not _HOST.fullmatch(target.raw_host):
+        raise InputError("has no valid host name", "url")
     if target.port is not None and not 0 < target.port < 65536:
         raise InputError("has no valid port", "url")
     return target
