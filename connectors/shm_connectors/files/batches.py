@@ -36,6 +36,7 @@ class _Part:
     held: Table | None = None
     last: Batch | None = None
     spacing_ns: int = 10**9
+    last_line: int = 0
 
 
 class FileBatches:
@@ -60,7 +61,10 @@ class FileBatches:
         self._parts: dict[str, _Part] = {}
         self._part_of: dict[str, str] = {}
         self.notes = Notes()
-        self.last_line = 0
+
+    @property
+    def last_line(self) -> int:
+        return min((part.last_line for part in self._parts.values()), default=0)
 
     @property
     def is_dated(self) -> bool:
@@ -153,7 +157,12 @@ class FileBatches:
             times = part.clock.after_start(table, table.lines.astype(np.float64))
         else:
             times = part.clock.times(table)
-        self.last_line = int(table.lines[-1])
+        part.last_line = int(table.lines[-1])
+        if table.lines[0] < self._options.resume_line:
+            new = np.flatnonzero(table.lines >= self._options.resume_line)
+            table, times = table.take(new), times[new]
+            if not table.rows:
+                return None
         peaks = self._values(table, valleys=False)
         batch = self._in_order(part, Batch(self._joint, times, peaks, self._backfill), table.lines)
         if any(mapping.valley_column for mapping in self._channels.values()) and len(batch):

@@ -83,7 +83,11 @@ def read_body(
     for block in blocks:
         line, text = block.first_line, block.text
         end_line = line + text.count("\n")
-        if line > data_line and end_line <= options.resume_line and not block.is_last:
+        if (
+            line > data_line
+            and end_line <= options.resume_line
+            and not (block.is_last or options.rate_hz)
+        ):
             continue
         if line > data_line and can_be_quick and len(text) > FIRST_BLOCK_CHARS:
             from shm_connectors.files.fast_text import read_regular

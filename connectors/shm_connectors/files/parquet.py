@@ -11,7 +11,7 @@ from shm_connectors.errors import InputError
 from shm_connectors.files.body import Body
 from shm_connectors.files.fast_text import as_floats
 from shm_connectors.files.layout import Layout, stated_layout
-from shm_connectors.files.source import TooLargeError
+from shm_connectors.files.source import UnpackedSizeError
 from shm_connectors.files.table import (
     MAX_COLUMNS,
     Column,
@@ -48,7 +48,7 @@ def _tables(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterator[Tab
     stored = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
     limit = options.max_bytes
     if limit is not None and max(stored, metadata.num_rows * len(fields) * 8) > limit:
-        raise TooLargeError(limit)
+        raise UnpackedSizeError(limit)
     units = [(field.metadata or {}).get(b"unit", b"").decode(errors="replace") for field in fields]
     layout = stated_layout([name or "unnamed" for name in names], units, 0)
     bodies = [
@@ -62,7 +62,7 @@ def _tables(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterator[Tab
         lines = np.arange(count + 1, count + 1 + batch.num_rows)
         count += batch.num_rows
         if limit is not None and count * len(fields) * 8 > limit:
-            raise TooLargeError(limit)
+            raise UnpackedSizeError(limit)
         if batch.num_rows:
             columns = zip(bodies, batch.columns, strict=True)
             yield Table("parquet", tuple(_column(*pair, lines) for pair in columns), lines)

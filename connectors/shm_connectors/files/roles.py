@@ -187,3 +187,69 @@ def _ambiguous(role: str, columns: Sequence[Column]) -> InputError:
     listed = " or ".join(repr(column.name) for column in columns)
     option = role.replace("_", "-")
     return InputError(f"the {role.replace('_', ' ')} could be {listed}; choose with --{option}")
+
+
+def match_channels(
+    tables: Sequence[Table],
+    declared: Mapping[str, tuple[str, str | None]],
+    columns: Mapping[str, str],
+    units: Mapping[str, str],
+    notes: Notes,
+) -> dict[str, ChannelMapping]:
+    """Find a joint's channels, given as (role, unit) by name, in a file.
+
+    A channel takes the column that `columns` names, else the one of its own name, else the only
+    column of its role.
+    """
+    if unknown := [name for name in columns if name not in declared]:
+        raise InputError(f"the joint has no channel {unknown[0]!r}; it has {', '.join(declared)}")
+    every = list({column.name: column for table in tables for column in table.columns}.values())
+    found: dict[str, Column] = {}
+    for name in declared:
+        if name not in columns:
+            if column := next(filter(None, (table.find(name) for table in tables)), None):
+                found[name] = column
+        elif columns[name] != "none":
+            found[name] = find_column(tables, columns[name])
+    stated = {find_column(tables, name).name: unit for name, unit in units.items()}
+    taken = {column.name for column in found.values()}
+    free = [column for column in every if column.name not in taken]
+    for name, (role, _) in declared.items():
+        if name in found or name in columns:
+            continue
+        candidates = [column for column in free if role_of(column) == role]
+        if role == "cycle_count":
+            candidates = [counter for table in tables if (counter := cycle_column(table))][:1]
+        fitting = [column for column, _ in _paired(candidates, every)]
+        rivals = [n for n, (r, _) in declared.items() if r == role and n not in (*found, *columns)]
+        if fitting and len(fitting) + len(rivals) > 2:
+            listed = " or ".join(repr(column.name) for column in fitting)
+            raise InputError(
+                f"the channel {name!r} could be {listed}; choose with --map '{name}=COLUMN', or "
+                f"leave it out with --map '{name}=none'"
+            )
+        if not fitting:
+            notes.add(f"no column was found for the channel {name!r}")
+        elif role != "cycle_count" and not (fitting[0].unit or fitting[0].name in stated):
+            raise InputError(f"{fitting[0].name!r} has no unit; {unit_advice(fitting[0].name)}")
+        else:
+            found[name] = fitting[0]
+    if not found:
+        raise InputError(
+            f"no column fits the joint's channels ({', '.join(declared)}); the file has "
+            f"{', '.join(repr(column.name) for column in every)}. Use --map CHANNEL=COLUMN"
+        )
+    channels = {}
+    for name, column in found.items():
+        role, unit = declared[name]
+        if unit and not (column.unit or column.name in stated):
+            notes.add(f"{column.name!r} has no unit in the file, so the joint's {unit} applies")
+        valley = valley_of(column, free) if role in ("load", "strain", "displacement") else None
+        channels[name] = ChannelMapping(
+            column.name, role, unit, stated.get(column.name), valley.name if valley else None
+        )
+    return channels
+
+
+def unit_advice(column: str) -> str:
+    return f"state it with --unit '{column}=UNIT'"

@@ -23,7 +23,7 @@ _MAX_NESTING = 3
 _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, NotImplementedError)
 
 
-class TooLargeError(InputError):
+class UnpackedSizeError(InputError):
     """The file, once unpacked, is over the limit."""
 
     def __init__(self, limit: int) -> None:
@@ -59,7 +59,7 @@ class _Unpacked(io.RawIOBase):
                     return bytes(pending)
                 self._total += len(piece)
                 if self._limit is not None and self._total > self._limit:
-                    raise TooLargeError(self._limit)
+                    raise UnpackedSizeError(self._limit)
                 pending += piece
         except EOFError:
             self._notes.add("the archive is cut off; the whole rows before the cut were read")
@@ -113,7 +113,7 @@ def open_source(path: Path, options: ReadOptions, notes: Notes) -> Iterator[Sour
     if not path.exists():
         raise InputError("there is no such file")
     if options.max_bytes is not None and path.stat().st_size > options.max_bytes:
-        raise TooLargeError(options.max_bytes)
+        raise UnpackedSizeError(options.max_bytes)
     with ExitStack() as stack:
         file = stack.enter_context(path.open("rb", buffering=0))
         if not file.seekable():

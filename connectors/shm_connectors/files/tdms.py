@@ -13,7 +13,7 @@ from nptdms.log import log_manager
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.headers import distinct_names, split_heading
-from shm_connectors.files.source import TooLargeError
+from shm_connectors.files.source import UnpackedSizeError
 from shm_connectors.files.table import Column, Notes, ReadOptions, Table, text_column
 
 _CELLS_A_RUN = 1 << 20
@@ -71,7 +71,7 @@ def _tables(
     lengths = {timing: choose(len(c) for *_, c in members) for timing, members in parts.items()}
     cells = sum(lengths[timing] * len(members) for timing, members in parts.items())
     if options.max_bytes is not None and cells * 8 > 4 * options.max_bytes:
-        raise TooLargeError(options.max_bytes)
+        raise UnpackedSizeError(options.max_bytes)
     groups = Counter(timing.group for timing in parts)
     runs = cells // _CELLS_A_RUN + 1
     for run in range(runs):

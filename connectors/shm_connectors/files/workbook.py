@@ -14,7 +14,7 @@ from shm_connectors.files.body import Body
 from shm_connectors.files.cells import Row
 from shm_connectors.files.delimited import recognise
 from shm_connectors.files.numbers import EITHER_WAY
-from shm_connectors.files.source import TooLargeError
+from shm_connectors.files.source import UnpackedSizeError
 from shm_connectors.files.table import Notes, ReadOptions, Table
 
 # A sheet is held whole, as a rectangle, so one far-away cell would take all memory.
@@ -87,7 +87,7 @@ def _check_size(file: IO[bytes], limit: int | None) -> None:
                 while piece := stream.read(1 << 20):
                     total += len(piece)
                     if limit is not None and total > limit:
-                        raise TooLargeError(limit)
+                        raise UnpackedSizeError(limit)
                     if "calcChain" not in member.filename and (
                         cells := _CELL.findall(carried + piece)
                     ):
@@ -99,7 +99,7 @@ def _check_size(file: IO[bytes], limit: int | None) -> None:
         except Exception as error:
             raise InputError(f"the workbook is damaged or locked: {error}") from error
         if limit is not None and rows * columns * _BYTES_A_CELL > 4 * limit:
-            raise TooLargeError(limit)
+            raise UnpackedSizeError(limit)
         if rows * columns > _MAX_CELLS:
             raise InputError(f"a sheet spans {rows} rows by {columns} columns; save it as CSV")
 

@@ -1,0 +1,162 @@
+"""`shm import` and `shm watch`: files into a joint."""
+
+import json
+import signal
+import sys
+import threading
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+from urllib.parse import quote
+
+import typer
+
+from shm_connectors.errors import InputError
+from shm_service.cli.file_options import (
+    MapFlag,
+    ReadFlags,
+    RoleFlags,
+    UnitFlag,
+    print_warnings,
+    printable,
+    progress_bar,
+    with_flag_groups,
+)
+from shm_service.cli.options import DEFAULT_URL, ApiKey, ConfigFile, ServiceUrl
+from shm_service.cli.output import JsonFlag, print_json
+from shm_service.files.pairs import columns_of, units_of
+
+if TYPE_CHECKING:
+    from shm_service.files.importing import Imported
+
+app = typer.Typer()
+
+_Joint = Annotated[str, typer.Option("--joint", help="The joint that the readings belong to.")]
+_Store = Annotated[
+    Path | None, typer.Option("--data", help="Write to this store, and not to a running service.")
+]
+
+
+@app.command("import")
+@with_flag_groups
+def import_files(
+    files: list[Path],
+    reading: ReadFlags,
+    roles: RoleFlags,
+    joint: _Joint,
+    mapped: MapFlag = None,
+    unit: UnitFlag = None,
+    joint_type: Annotated[
+        str | None, typer.Option("--type", help="Register a new joint, of this type.")
+    ] = None,
+    structure: Annotated[str | None, typer.Option(help="The new joint's structure.")] = None,
+    data: _Store = None,
+    config: ConfigFile = None,
+    url: ServiceUrl = DEFAULT_URL,
+    api_key: ApiKey = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Import files as a joint's past readings. Importing a file twice counts it once."""
+    from shm_service.files import importing
+    from shm_service.files.destinations import open_destination
+
+    request = importing.ImportRequest(joint, reading.options(), columns_of(mapped), units_of(unit))
+    with open_destination(data, config, url, api_key) as destination:
+        is_new = joint_type is not None and destination.channels(joint) is None
+        if is_new and not structure:
+            raise InputError("a new joint needs one", "--structure")
+        if is_new:
+            declared = importing.channels_in(files[0], request, roles.chosen())
+        else:
+            declared = importing.declared_channels(destination, joint)
+        if roles.chosen() and joint_type is None:
+            raise InputError("the joint's channels have their roles already; use --map instead")
+        checked, results = [], []
+        for path in files:
+            with progress_bar(f"Checking {path.name}") as progress:
+                checked.append(importing.check_file(path, request, declared, destination, progress))
+        if is_new:
+            channels = {name: {"role": role, "unit": u} for name, (role, u) in declared.items()}
+            spec = {"structure": structure, "type": joint_type, "channels": channels}
+            destination.register(joint, spec)
+        for file in importing.in_time_order(checked):
+            with progress_bar(f"Importing {file.path.name}") as progress:
+                results.append(importing.send_file(file, destination, progress))
+        importing.take_in_late(results, destination)
+    for result in results:
+        _show(result, quietly=as_json)
+    if as_json:
+        print_json({"files": [asdict(result) for result in results]})
+
+
+@app.command("watch")
+@with_flag_groups
+def watch_folder(
+    folder: Path,
+    reading: ReadFlags,
+    joint: _Joint,
+    pattern: Annotated[str, typer.Option(help="Which file names to follow.")] = "*",
+    mapped: MapFlag = None,
+    unit: UnitFlag = None,
+    interval: Annotated[float, typer.Option(min=0.01, help="Seconds between looks.")] = 2.0,
+    settle: Annotated[
+        float, typer.Option(min=0, help="Seconds after which an unchanged file is finished.")
+    ] = 600.0,
+    state: Annotated[
+        Path | None, typer.Option(help="Where to record what was read. [default: in the folder]")
+    ] = None,
+    once: Annotated[bool, typer.Option("--once", help="Look once, then exit.")] = False,
+    data: _Store = None,
+    config: ConfigFile = None,
+    url: ServiceUrl = DEFAULT_URL,
+    api_key: ApiKey = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Follow a logger's folder. Bad rows are reported and passed over.
+
+    Without --once, --json prints one line for each piece of a file that is sent.
+    """
+    from shm_service.files.destinations import open_destination
+    from shm_service.files.importing import ImportRequest
+    from shm_service.files.watching import Watcher
+
+    request = ImportRequest(joint, reading.options(), columns_of(mapped), units_of(unit))
+    record = state or folder / f".shm-watch-{quote(joint, safe='')[:200]}.json"
+    refusals: list[str] = []
+    target = str(data.resolve()) if data else url
+    watcher = Watcher(folder, pattern, request, record, target, settle, refusals.append)
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    with open_destination(data, config, url, api_key) as destination:
+        while not stop.is_set():
+            results = []
+            try:
+                results = watcher.poll(destination)
+            except OSError as error:
+                if once:
+                    raise
+                print(f"shm: {error}; trying again", file=sys.stderr)
+            for refusal in refusals:
+                print(f"shm: {printable(refusal)}", file=sys.stderr)
+            for result in results:
+                _show(result, quietly=as_json)
+                if as_json and not once:
+                    print(json.dumps(asdict(result)), flush=True)
+            if once:
+                if as_json:
+                    print_json({"files": [asdict(r) for r in results], "refused": refusals})
+                raise typer.Exit(2 if refusals else 0)
+            refusals.clear()
+            stop.wait(interval)
+
+
+def _show(result: "Imported", quietly: bool) -> None:
+    print_warnings([f"{result.file}: {warning}" for warning in result.warnings])
+    if not quietly:
+        columns = ", ".join(f"{name} from {column!r}" for name, column in result.columns.items())
+        line = (
+            f"{result.file}: {result.stored} samples stored and {result.duplicates} known already, "
+            f"{result.start} to {result.end}; {columns}"
+        )
+        print(printable(line), flush=True)

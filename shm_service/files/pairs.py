@@ -1,0 +1,21 @@
+"""The NAME=VALUE options that the commands and the upload route share."""
+
+from collections.abc import Sequence
+
+from shm_connectors.errors import InputError
+
+
+def units_of(pairs: Sequence[str] | None) -> dict[str, str]:
+    """COLUMN=UNIT pairs. A column's name may hold an equals sign, as catman's do."""
+    return _pairs([pair.rpartition("=") for pair in pairs or ()], "--unit", "COLUMN=UNIT")
+
+
+def columns_of(pairs: Sequence[str] | None) -> dict[str, str]:
+    return _pairs([pair.partition("=") for pair in pairs or ()], "--map", "CHANNEL=COLUMN")
+
+
+def _pairs(splits: Sequence[tuple[str, str, str]], option: str, form: str) -> dict[str, str]:
+    for split in splits:
+        if not all(split):
+            raise InputError(f"{''.join(split)!r} is not of the form {form}", option)
+    return {name.strip(): value.strip() for name, _, value in splits}
