@@ -114,6 +114,6 @@ def fit_strength_reserve(
         )
     if left_out := (~usable).sum():
         warnings.append(
-            f"Results beyond the median life, or below the fatigue limit, are left out ({left_out})."
+            f"Results past the median life or below the fatigue limit are left out ({left_out})."
         )
     return ReserveFit(reserve, r_squared, int(usable.sum()), tuple(warnings))

@@ -1,6 +1,6 @@
 """The `fatigue` section of a joint type: the models that age a joint from its loads alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal
 
@@ -13,6 +13,9 @@ from shm_models.fatigue.stiffness_laws import StiffnessLaw
 from shm_models.fatigue.strength_reserve import LARGEST_EXPONENT, CycleMix, StrengthReserve
 
 LoadUnit = Literal["kN", "MPa"]
+
+# Two curves can have the same fields, so a file must name the kind.
+_BY_KIND = {"discriminator": "kind"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class FatigueSection:
     With a static strength and no `reserve`, strength falls in a straight line.
     """
 
-    curve: SNCurve
+    curve: SNCurve = field(metadata=_BY_KIND)
     load_unit: LoadUnit
     load_ratio: float
     tested_loads: tuple[float, float]
@@ -54,7 +57,7 @@ class FatigueSection:
     reserve: StrengthReserve | None = None
     cycle_mix: CycleMix | None = None
     marco_starkey: MarcoStarkey | None = None
-    stiffness_law: StiffnessLaw | None = None
+    stiffness_law: StiffnessLaw | None = field(default=None, metadata=_BY_KIND)
     adhesive: AdhesiveConstants | None = None
     source: str = ""
 
@@ -76,6 +79,11 @@ class FatigueSection:
                 f"the static strength, {self.static_strength:g} {self.load_unit}, is below the "
                 f"highest fatigue load, {highest:g}; measure it at the loading rate of the "
                 "fatigue tests"
+            )
+        elif self.static_strength > 50 * highest:
+            raise ModelInputError(
+                f"the static strength, {self.static_strength:g}, is over 50 times the highest "
+                f"fatigue load, {highest:g}; give it in {self.load_unit}"
             )
 
 

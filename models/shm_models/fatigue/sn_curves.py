@@ -8,7 +8,6 @@ the load ratio and the range of loads that it was fitted to. Forms are as in Sto
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -27,6 +26,8 @@ from shm_models.fatigue._checks import (
 
 REFERENCE_CYCLES = 2e6
 _LONGEST_LOG_LIFE = 60.0
+_PANEL_EDGES = np.linspace(-7, 7, 9)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 def _solve_falling(
@@ -155,11 +156,8 @@ class Sendeckyj:
         return np.log10(1 + np.maximum((static / loads) ** (1 / self.s) - 1, 0) / self.c)
 
 
-@cache
-def _quadrature() -> tuple[FloatArray, FloatArray]:
-    edges = np.linspace(0, 1, 33)[:-1, None]
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    return (edges + (nodes + 1) / 64).ravel(), np.tile(weights / 64, 32)
+def _normal_density(deviates: FloatArray) -> FloatArray:
+    return np.asarray(np.exp(-(deviates**2) / 2) / math.sqrt(2 * math.pi))
 
 
 @dataclass(frozen=True)
@@ -183,27 +181,45 @@ class RandomFatigueLimit:
         require_finite("the mean of ln(limit)", self.ln_limit_mean)
         require_positive("the deviation of ln(limit)", self.ln_limit_sigma)
 
-    def mixture(self, loads: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Mean ln N and probability, on a last axis, for the limits that lie below each load."""
-        nodes, weights = _quadrature()
-        column = loads[..., None]
-        top = np.clip((np.log(column) - self.ln_limit_mean) / self.ln_limit_sigma, -7, 7)
-        deviates = -7 + (top + 7) * nodes
+    def _mixture(self, loads: FloatArray, ln_lives: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Z and probability, on a second axis, for the limits that lie below each load."""
+        column, offsets = loads[:, None], ln_lives[:, None] - self.intercept
+
+        def limit_deviates(limits: FloatArray) -> FloatArray:
+            ln_limits = np.log(np.maximum(limits, 1e-300))
+            return np.asarray((ln_limits - self.ln_limit_mean) / self.ln_limit_sigma)
+
+        # Either scatter may be far the narrower, so panels are laid across both.
+        ln_excess = np.minimum((offsets - self.sigma * _PANEL_EDGES) / self.slope, 700)
+        from_life = limit_deviates(column - np.exp(ln_excess))
+        edges = np.hstack([from_life, np.broadcast_to(_PANEL_EDGES, from_life.shape)])
+        edges = np.sort(np.clip(np.minimum(edges, limit_deviates(column)), -7, 7))
+        halves = np.diff(edges)[:, :, None] / 2
+        shape = len(loads), halves.shape[1] * len(_NODES)
+        deviates = (edges[:, :-1, None] + halves * (_NODES + 1)).reshape(shape)
+        probability = (halves * _WEIGHTS).reshape(shape) * _normal_density(deviates)
         excess = column - np.exp(self.ln_limit_mean + self.ln_limit_sigma * deviates)
-        probability = (top + 7) * weights * np.exp(-(deviates**2) / 2) / math.sqrt(2 * math.pi)
-        return self.intercept + self.slope * np.log(np.maximum(excess, 1e-300)), probability
+        return (offsets - self.slope * np.log(np.maximum(excess, 1e-300))) / self.sigma, probability
+
+    def density(self, loads: FloatArray, ln_lives: FloatArray) -> FloatArray:
+        """The probability density of ln N at each load."""
+        deviates, probability = self._mixture(loads, ln_lives)
+        return np.asarray((probability * _normal_density(deviates)).sum(axis=1) / self.sigma)
+
+    def surviving(self, loads: FloatArray, ln_lives: FloatArray) -> FloatArray:
+        """The share of specimens that outlives ln N at each load."""
+        deviates, probability = self._mixture(loads, ln_lives)
+        return np.asarray(1 - (probability * ndtr(deviates)).sum(axis=1))
 
     def log_life(self, loads: FloatArray, survival: float) -> FloatArray:
         fails = np.log(loads) > self.ln_limit_mean - self.ln_limit_sigma * ndtri(survival)
-        ln_means, probability = self.mixture(loads[fails])
-
-        def surviving(log_lives: FloatArray) -> FloatArray:
-            deviates = (log_lives[:, None] * math.log(10) - ln_means) / self.sigma
-            return np.asarray(1 - (probability * ndtr(deviates)).sum(axis=-1))
-
         log_lives = np.full(loads.shape, math.inf)
-        targets = np.full(len(ln_means), survival)
-        log_lives[fails] = _solve_falling(surviving, targets, 0.0, _LONGEST_LOG_LIFE)
+        log_lives[fails] = _solve_falling(
+            lambda logs: self.surviving(loads[fails], logs * math.log(10)),
+            np.full(fails.sum(), survival),
+            0.0,
+            _LONGEST_LOG_LIFE,
+        )
         return log_lives
 
 

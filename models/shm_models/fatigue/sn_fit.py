@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr
 
 from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
@@ -209,7 +209,6 @@ def _fit_sendeckyj(results: SNResults) -> SNFit:
 
 def _fit_random_limit(results: SNResults) -> SNFit:
     results.require("the random fatigue-limit model", 10, 3)
-    levels, level_of = np.unique(results.loads, return_inverse=True)
     ln_cycles, failed = np.log(results.cycles), results.failed
     lowest, middle = float(results.loads[failed].min()), float(results.loads[failed].mean())
 
@@ -228,17 +227,13 @@ def _fit_random_limit(results: SNResults) -> SNFit:
 
     def cost(point: FloatArray) -> float:
         curve = build(point)
-        ln_means, probability = (part[level_of] for part in curve.mixture(levels))
-        deviates = (ln_cycles[:, None] - ln_means) / curve.sigma
-        density = (probability[failed] * np.exp(-(deviates[failed] ** 2) / 2)).sum(axis=1)
-        survival = 1 - (probability[~failed] * ndtr(deviates[~failed])).sum(axis=1)
-        terms = np.concatenate([density / (curve.sigma * math.sqrt(2 * math.pi)), survival])
-        return -float(np.log(np.maximum(terms, 1e-300)).sum())
+        density = curve.density(results.loads[failed], ln_cycles[failed])
+        surviving = curve.surviving(results.loads[~failed], ln_cycles[~failed])
+        return -float(np.log(np.maximum(np.concatenate([density, surviving]), 1e-300)).sum())
 
     intercept, slope, scatter = _line(np.log10(results.loads), results, "likelihood")
     ln_life = _LN10 * (intercept + slope * math.log10(middle))
     highest_share = min(1.2, 0.999 * middle / lowest)
-    # Below this sigma the quadrature no longer resolves the density.
     bounds = [(-50, 100), (-3, 6), (math.log(0.03), 2), (0.01, highest_share), (-7, 0)]
     ln_sigma = math.log(max(_LN10 * scatter, 0.1))
     best = min(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
 from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
@@ -169,9 +170,9 @@ def advance(
     section: FatigueSection,
     state: FatigueState,
     time_ns: int,
-    ranges: FloatArray,
-    means: FloatArray,
-    counts: FloatArray,
+    ranges: ArrayLike,
+    means: ArrayLike,
+    counts: ArrayLike,
     peak_load: float | None = None,
 ) -> FatigueState:
     """Add one window's binned load spectrum, in the section's load unit.
@@ -180,7 +181,8 @@ def advance(
     the same n/N at the bin's real peak. `peak_load` is the window's exact largest load, which
     binning blurs. A joint that outlives the model keeps ageing.
     """
-    if not len(ranges) == len(means) == len(counts):
+    ranges, means, counts = (np.asarray(values, float) for values in (ranges, means, counts))
+    if counts.ndim != 1 or not ranges.shape == means.shape == counts.shape:
         raise ModelInputError("a spectrum needs one range, mean and count for each bin")
     equivalents = np.zeros(len(counts))
     before = (
@@ -239,8 +241,8 @@ def advance_constant(
     if load is None:
         return replace(state, unmeasured_cycles=state.unmeasured_cycles + cycles)
     ratio, peak = section.load_ratio, abs(load)
-    ranges, means, counts = np.array([[peak * (1 - ratio)], [peak * (1 + ratio) / 2], [cycles]])
-    return advance(section, state, time_ns, ranges, means, counts)
+    load_range, mean = peak * (1 - ratio), peak * (1 + ratio) / 2
+    return advance(section, state, time_ns, [load_range], [mean], [cycles])
 
 
 def _warnings(section: FatigueSection, state: FatigueState) -> tuple[str, ...]:
