@@ -18,7 +18,9 @@ class Channel:
 
     `apparent_per_degc` is the reading that a degree adds with no load, and `softening_per_degc`
     the share by which a degree raises compliance. Either is learnt when it is None.
-    `load_per_unit` turns a reference gauge's µε into the joint's load in kN.
+    `load_per_unit` turns a reference gauge's µε into the joint's load in kN. `may_fall` marks a
+    gauge that damage can unload, such as one over a debond; any other is taken to be failing
+    when its response shrinks.
     """
 
     name: str
@@ -26,6 +28,7 @@ class Channel:
     apparent_per_degc: float | None = None
     softening_per_degc: float | None = None
     load_per_unit: float | None = None
+    may_fall: bool = False
 
     def __post_init__(self) -> None:
         if self.role not in ROLES:
@@ -85,7 +88,7 @@ class SignalConfig:
         if self.gaps not in ("loaded", "idle"):
             raise ModelInputError(f"gaps is 'loaded' or 'idle', not {self.gaps!r}")
         _require("sn_exponent", 0 < self.sn_exponent <= 100, "above 0 and at most 100")
-        _require("load_ratio", -math.inf < self.load_ratio < 1, "below 1")
+        _require("load_ratio", -1 <= self.load_ratio < 1, "from -1 to below 1")
         _require("window_seconds", 0 < self.window_seconds <= 1e9, "above 0 and at most 1e9")
         if self.ultimate_load is not None:
             _require("ultimate_load", 0 < self.ultimate_load < math.inf, "above 0")

@@ -1,16 +1,16 @@
 """What the signal processor reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 FAULTS = ("stuck", "clipped", "spiking", "noisy", "zero_shift", "drifting", "detached", "silent")
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Binned rainflow cycles, estimated ones included, in rising order of range.
+    """Binned rainflow cycles, estimated ones included, in rising order of `peak`.
 
     `peak` is the peak of the cycle at the configured load ratio that does the same damage.
-    `role` says what was counted: values are kN for "load", else in that role's own unit.
+    Values are kN when `role` is "load", and otherwise in the unit of `channel`.
     """
 
     role: str
@@ -18,6 +18,7 @@ class Spectrum:
     mean: tuple[float, ...] = ()
     peak: tuple[float, ...] = ()
     count: tuple[float, ...] = ()
+    channel: str = ""
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,15 @@ class Loop:
 
 @dataclass(frozen=True)
 class GaugeHealth:
-    """`fault` is one of FAULTS, or None for a sound channel. `detail` is for people."""
+    """`fault` is one of FAULTS, or None for a sound channel. `detail` is for people.
+
+    A gauge whose zero has shifted or drifts is still `feeding`: its slope is unharmed.
+    """
 
     channel: str
     fault: str | None = None
     detail: str = ""
+    feeding: bool = True
 
 
 @dataclass(frozen=True)
@@ -50,18 +55,20 @@ class SignalWarning:
 class Observation:
     """One window of readings.
 
-    cycles, estimated_cycles: totals since the start; the second is the part that was not seen.
+    cycles, estimated_cycles: totals since the start; the second is the part that was neither
+        seen nor counted by a counter.
     equivalent_cycles, load: this window's cycles as Σn(S/L)^m cycles of peak load
         L = ΣnS^(m+1) / ΣnS^m. `load` is None when no load is measured; the cycles are then
-        relative to the baseline's level.
+        relative to the damage-weighted level of all that have been seen.
     peak_load: the largest magnitude of load in the window, kN.
     indicators: only those on which the window gives evidence, at the baseline's load and
         temperature: stiffness, cyclic_strain, cyclic_displacement, mean_strain,
-        mean_displacement, energy (J a cycle).
+        mean_displacement, energy (J a cycle; J/m from a strain gauge).
     stiffness_ratio, relative_error: stiffness over the baseline's and its standard error; None
         when the window gives no evidence.
     possible_fracture: a gauge changed in a way that a fault and a fracture would both explain.
     usage_only: no channel can give a load-independent indicator.
+    gauge_ratios: the stiffness ratio of each sound gauge that gave evidence.
     """
 
     time_ns: int
@@ -79,3 +86,4 @@ class Observation:
     possible_fracture: bool
     usage_only: bool
     warnings: tuple[SignalWarning, ...]
+    gauge_ratios: dict[str, float] = field(default_factory=dict)

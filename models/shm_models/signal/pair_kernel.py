@@ -1,0 +1,123 @@
+"""Per-sample sums of a gauge's response against the reference."""
+
+import math
+
+from numba import njit
+
+from shm_models.signal.layout import LOOP_POINTS, Record
+
+_FRESH_TEMPERATURE_NS = 1800 * 10**9
+
+
+@njit(cache=True, nogil=True)
+def pair_up(core: Record, gauge: Record, sums: Record, reference: Record, shown: bool) -> None:
+    """Pair the two channels' latest samples if each is the other's nearest.
+
+    Nothing is interpolated: that would shrink the peaks and colour the noise. What is left is a
+    small delay, which the fit allows for.
+    """
+    if gauge.paired_ns == gauge.time_ns or gauge.paired_reference_ns == reference.time_ns:
+        return
+    if gauge.held or reference.held or gauge.mean_n == 0 or reference.mean_n == 0:
+        return
+    offset = gauge.time_ns - reference.time_ns
+    if offset != 0:
+        pace = min(gauge.interval, reference.interval)
+        if not -pace < 2 * offset <= pace:
+            return
+        sums.stamp_offset += offset / max(gauge.interval, reference.interval)
+    gauge.paired_ns, gauge.paired_reference_ns = gauge.time_ns, reference.time_ns
+    next_x, next_y = reference.last, gauge.last
+    if gauge.pair_history >= 2:
+        if gauge.n == 0:
+            gauge.x0, gauge.y0 = gauge.x1, gauge.y1
+        x, y = gauge.x1 - gauge.x0, gauge.y1 - gauge.y0
+        z, w = next_x + gauge.x2 - 2 * gauge.x0, next_x - gauge.x2
+        misfit = abs(next_y - gauge.y1 - gauge.expected * (next_x - gauge.x1))
+        gauge.n += 1
+        gauge.x += x
+        gauge.y += y
+        gauge.z += z
+        gauge.w += w
+        gauge.xx += x * x
+        gauge.xy += x * y
+        gauge.yy += y * y
+        gauge.xz += x * z
+        gauge.yz += y * z
+        gauge.ww += w * w
+        gauge.xw += x * w
+        gauge.yw += y * w
+        sums.misfit1 += misfit
+        sums.misfit2 += misfit * misfit
+    gauge.x2, gauge.x1, gauge.y1 = gauge.x1, next_x, next_y
+    gauge.pair_history += 1
+    if shown:
+        core.loop_skip += 1
+        if core.loop_skip >= core.loop_stride:
+            core.loop_skip = 0
+            at = core.loop_count % LOOP_POINTS
+            core.loop[at, 0], core.loop[at, 1] = next_x, next_y
+            core.loop_count += 1
+
+
+@njit(cache=True, nogil=True)
+def note_temperature(core: Record, sums: Record, slope_weight: float, level_weight: float) -> None:
+    if core.time_ns - core.temperature_ns < _FRESH_TEMPERATURE_NS and core.temperature_ns:
+        sums.slope_weight += slope_weight
+        sums.slope_heat += slope_weight * core.temperature
+        sums.level_weight += level_weight
+        sums.level_heat += level_weight * core.temperature
+
+
+@njit(cache=True, nogil=True)
+def end_segment(core: Record, gauge: Record, sums: Record, reference: Record, leads: bool) -> bool:
+    """Centre a segment's sums and add them to the window's. True if the gauge changed suddenly.
+
+    Centring every cycle or so keeps ratcheting and apparent strain out of the slope.
+    """
+    n = gauge.n
+    changed = False
+    sums.misfits += n
+    if n >= 4:
+        x, y = gauge.x / n, gauge.y / n
+        xx, xy, yy = gauge.xx - x * gauge.x, gauge.xy - x * gauge.y, gauge.yy - y * gauge.y
+        explained = xy * xy / (xx * yy) if xx > 0 and yy > 0 else 0.0
+        if leads and n >= 24:
+            # What a second channel confirms is not noise, however rough it is.
+            unexplained = math.sqrt(max(1 - explained, 0.0) * max(xx, 0.0) / n)
+            reference.noise_limit = unexplained if explained > 0.9 else math.inf
+        if xx > 0 and (explained > 0.5 or 16 * xx > n * reference.gate**2):
+            sums.pairs += n
+            sums.x += n * (x + gauge.x0)
+            sums.y += n * (y + gauge.y0)
+            sums.xx += xx
+            sums.xy += xy
+            sums.yy += yy
+            sums.xz += gauge.xz - x * gauge.z
+            sums.yz += gauge.yz - y * gauge.z
+            sums.ww += gauge.ww - gauge.w * gauge.w / n
+            sums.xw += gauge.xw - x * gauge.w
+            sums.yw += gauge.yw - y * gauge.w
+            note_temperature(core, sums, xx, n)
+            if n >= 16 and 80 * xx > n * reference.usual_range**2:
+                error = math.sqrt(max(yy * (1 - explained), 0.0) / (xx * n))
+                allowed = tolerance(core, gauge) * abs(gauge.expected) + 5 * error
+                changed = abs(xy / xx - gauge.expected) > allowed
+        level = y + gauge.y0 - gauge.expected * (x + gauge.x0)
+        if gauge.expected != 0 and gauge.usual_range > 0:
+            allowed = 0.25 * gauge.usual_range + 2 * math.sqrt(max(yy, 0.0) / n) * (1 - explained)
+            if abs(level - gauge.segment_level) > allowed:
+                sums.jumped = 1
+                changed = changed or gauge.tolerance < math.inf
+            gauge.segment_level = level
+    gauge.n = gauge.x = gauge.y = gauge.z = gauge.w = 0.0
+    gauge.xx = gauge.xy = gauge.yy = gauge.xz = gauge.yz = 0.0
+    gauge.ww = gauge.xw = gauge.yw = 0.0
+    return changed
+
+
+@njit(cache=True, nogil=True)
+def tolerance(core: Record, track: Record) -> float:
+    """The relative change that closes a window, widened by what temperature could explain."""
+    warming = abs(core.temperature - core.opened_temperature)
+    return float(track.tolerance + (0.01 * warming if warming > 0 else 0.0))
