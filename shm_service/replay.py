@@ -122,7 +122,7 @@ def _match(
     columns: Mapping[str, str],
     units: Mapping[str, str],
 ) -> dict[str, ChannelMapping]:
-    """A column for each channel: the one named for it, its namesake, or the only one of its role."""
+    """Each channel's column: the one named for it, its namesake, or the only one of its role."""
     if unknown := set(columns) - set(declared):
         raise InputError(f"{min(unknown)!r} is not one of {', '.join(declared)}", "--column")
     stated = {find_column(tables, name).name: unit for name, unit in units.items()}

@@ -10,9 +10,12 @@ from shm_service.processor.usage import DAY_S
 
 # Stands for a life beyond the horizon, where no limit is reached.
 _ENDLESS = 1e30
+_UNSEEN = frozenset({"usage_only", "stale_indicators"})
 
 
-def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> dict[str, float]:
+def window_metrics(
+    config: JointConfig, ageing: Ageing, outlook: Outlook, seen: Observation
+) -> dict[str, float]:
     calibration = config.joint_type.calibration
     metrics: dict[str, float | None] = {
         "faulty_gauges": sum(gauge.fault is not None for gauge in seen.gauges),
@@ -27,10 +30,18 @@ def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> di
     if (section := config.joint_type.fatigue) and ageing.strength:
         report = fatigue.report(section, ageing.strength)
         metrics |= {"miner_sum": report.miner_sum, "strength_margin": report.strength_margin}
-        if report.residual_strength is not None and section.static_strength:
+        believed = not belies_curve(outlook, report.miner_sum)
+        if believed and report.residual_strength is not None and section.static_strength:
             metrics["strength_loss"] = 1 - report.residual_strength / section.static_strength
     metrics |= bond_metrics(config, ageing)
     return {name: float(value) for name, value in metrics.items() if value is not None}
+
+
+def belies_curve(outlook: Outlook, miner_sum: float | None) -> bool:
+    """Whether sound gauges show the joint to be far younger than its S-N curve makes it."""
+    if outlook.life_used is None or not _UNSEEN.isdisjoint(outlook.warning_codes):
+        return False
+    return outlook.life_used < min(miner_sum or 0.0, 1.0) / 3
 
 
 def bond_metrics(config: JointConfig, ageing: Ageing) -> dict[str, float]:

@@ -45,6 +45,8 @@ class Outlook:
 def is_due(outlook: Outlook, ageing: Ageing, seen: Observation) -> bool:
     if ageing.usage.wear > outlook.due_wear or seen.time_ns >= outlook.due_ns:
         return True
+    if ageing.cycles > 2 * outlook.cycles:
+        return True
     if seen.stiffness_ratio is None:
         return False
     if outlook.stiffness_ratio is None:
@@ -60,7 +62,7 @@ def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float |
     if prediction is None:
         return Outlook(ageing.cycles, stiffness_ratio, due_wear=2 * usage.wear, due_ns=due_ns)
     forecast = prediction.forecast
-    used, left = shares_of_life(prediction, ageing)
+    used, left = _shares_of_life(prediction, ageing)
     # A fifth of the life that is surely left, within 1 % and 100 % of the wear so far.
     wait = min(max(0.2 * left / max(1 - left, 1e-9), 0.01), 1.0)
     days_p05 = prediction.seconds.quantile(0.05) / DAY_S if prediction.seconds else math.inf
@@ -80,7 +82,7 @@ def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float |
     )
 
 
-def shares_of_life(prediction: Prediction, ageing: Ageing) -> tuple[float, float]:
+def _shares_of_life(prediction: Prediction, ageing: Ageing) -> tuple[float, float]:
     """The median share of life used, and the lower bound of the share left."""
     p05, p50 = prediction.life.quantile(0.05), prediction.life.quantile(0.5)
     if prediction.forecast and math.isfinite(p50):

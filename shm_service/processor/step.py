@@ -172,12 +172,13 @@ class _Run:
         config, state = self.config, self.state
         assert state.ageing
         aged = ageing.age(config, state.ageing, seen)
-        values = metrics.window_metrics(config, aged, seen) | self._close_peaks(seen)
+        values = self._close_peaks(seen)
         self.state = replace(self.state, ageing=aged)
         prediction = None
         if due := outlook.is_due(state.outlook, aged, seen):
             prediction = self._forecast(aged, seen.stiffness_ratio or state.outlook.stiffness_ratio)
             values |= metrics.forecast_metrics(aged, self.state.outlook)
+        values |= metrics.window_metrics(config, aged, self.state.outlook, seen)
         details, reported = metrics.gauge_details(seen), len(self.changes)
         self._evaluate(seen.time_ns, values, details, prediction)
         if alerted := len(self.changes) > reported:

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from shm_models.mechanics.assessment import assess, stress_profile
 
 from shm_connectors.timestamps import format_time
 from shm_models.fatigue import stream as fatigue
+from shm_models.mechanics.assessment import assess, stress_profile
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.signal import stream
 from shm_service.processor import warnings
@@ -23,9 +23,8 @@ from shm_service.processor.answers import (
 from shm_service.processor.assessment import JointSummary
 from shm_service.processor.config import JointConfig, type_load_unit
 from shm_service.processor.history import status_of, summary_of
-from shm_service.processor.outlook import shares_of_life
-from shm_service.processor.prediction import INSPECTION_PROBABILITY, Prediction, predict, quantiles
-from shm_service.processor.present import ageing_now
+from shm_service.processor.prediction import INSPECTION_PROBABILITY, Prediction, quantiles
+from shm_service.processor.present import present
 from shm_service.processor.state import JointState
 from shm_service.processor.usage import DAY_S, wear_per_cycle
 
@@ -42,21 +41,18 @@ def summary(config: JointConfig, state: JointState) -> JointSummary:
 
 
 def state_view(config: JointConfig, state: JointState) -> StateAnswer:
+    state, prediction = present(config, state)
     line, seen = summary(config, state), state.signal.latest
-    aged = ageing_now(config, state)
-    prediction = predict(config, aged) if aged and state.failed_ns is None else None
-    probabilities = state.outlook.state_probabilities
-    if prediction and prediction.forecast:
-        probabilities = prediction.forecast.state_probabilities
     notes = [*warnings.about_joint(config, state, line.status)]
     notes += warnings.about_condition(prediction)
     report = bond = profile = load = None
     wear = 0.0
-    if aged := aged or state.ageing:
+    if aged := state.ageing:
         load = aged.usage.load
         wear = aged.usage.wear / wear_per_cycle(aged.usage, load, config.life_ratio)
         if config.joint_type.fatigue and aged.strength:
             report = fatigue.report(config.joint_type.fatigue, aged.strength)
+            notes += warnings.about_miner_sum(state.outlook, report.miner_sum)
         if config.bond_line and aged.bond:
             bond = assess(config.bond_line, aged.bond)
             profile = stress_profile(config.bond_line, aged.bond)
@@ -75,7 +71,7 @@ def state_view(config: JointConfig, state: JointState) -> StateAnswer:
         load_unit=_load_unit(config),
         stiffness_ratio=line.stiffness_ratio,
         damage_index=line.damage_index,
-        state_probabilities=probabilities,
+        state_probabilities=state.outlook.state_probabilities,
         indicators=seen.indicators if seen else {},
         temperature=seen.temperature if seen else None,
         gauges=seen.gauges if seen else (),
@@ -91,9 +87,8 @@ def state_view(config: JointConfig, state: JointState) -> StateAnswer:
 
 
 def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
+    state, prediction = present(config, state)
     line = summary(config, state)
-    aged = ageing_now(config, state) if state.failed_ns is None else None
-    prediction = predict(config, aged) if aged else None
     answer = ForecastAnswer(
         remaining_cycles=line.remaining_cycles,
         failure_date=line.failure_date,
@@ -110,9 +105,11 @@ def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
         calibration_version=config.version,
         warnings=[*warnings.about_joint(config, state, line.status)],
     )
-    if aged is None or prediction is None:
+    if prediction is None:
         if state.samples and state.failed_ns is None:
-            missing = "the type has no life model for this joint" if aged else "no cycle was seen"
+            missing = "the type has no life model for this joint"
+            if config.joint_type.calibration or not line.cycles:
+                missing = "no load cycle has been seen"
             answer.warnings.append(f"There is no forecast: {missing}.")
         return answer
     lives = {"debond_growth": (prediction.life, 1.0)}
@@ -120,7 +117,7 @@ def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
         lives = {name: (model.remaining, model.weight) for name, model in forecast.models.items()}
     alone = {name: prediction.of(life) for name, (life, _) in lives.items()}
     found = {
-        "life_used": shares_of_life(prediction, aged)[0],
+        "life_used": state.outlook.life_used,
         "usage_only": forecast.usage_only if forecast else answer.usage_only,
         "models": {
             name: ModelAnswer(

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from shm_connectors.timestamps import format_time
 from shm_service.processor.assessment import Status
 from shm_service.processor.config import JointConfig
+from shm_service.processor.metrics import belies_curve
+from shm_service.processor.outlook import Outlook
 from shm_service.processor.prediction import Prediction
 from shm_service.processor.state import JointState
 from shm_service.processor.usage import DAY_S
@@ -50,6 +52,15 @@ def about_condition(prediction: Prediction | None) -> Iterator[str]:
     if prediction and prediction.forecast:
         warnings = prediction.forecast.warnings
         yield from (warning.message for warning in warnings if warning.code not in _OF_THE_TYPE)
+
+
+def about_miner_sum(outlook: Outlook, miner_sum: float | None) -> Iterator[str]:
+    if miner_sum and miner_sum > 0.5 and belies_curve(outlook, miner_sum):
+        yield (
+            f"The loads alone give a Miner sum of {miner_sum:.2g}, but the gauges show far less "
+            "damage than that, so the residual strength raises no alert. Check that they can see "
+            "the bond line, and that the type fits this joint."
+        )
 
 
 def about_prediction(prediction: Prediction, *, planned_rate: bool = False) -> Iterator[str]:

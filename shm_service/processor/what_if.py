@@ -16,9 +16,9 @@ from shm_service.processor.answers import LifeAnswer
 from shm_service.processor.config import JointConfig
 from shm_service.processor.documents import Document
 from shm_service.processor.prediction import INSPECTION_PROBABILITY, predict
-from shm_service.processor.present import ageing_now
+from shm_service.processor.present import present
 from shm_service.processor.state import JointState
-from shm_service.processor.usage import DAY_S, Duty, Pace, recent_duty
+from shm_service.processor.usage import DAY_S, Duty, Pace
 from shm_service.processor.views import distinct, life_answer, summary
 
 # A pass of the blocks counts as well mixed if the joint surely outlasts this many of them.
@@ -66,11 +66,10 @@ class WhatIfAnswer(LifeAnswer):
 def what_if(config: JointConfig, state: JointState, plan: Plan) -> WhatIfAnswer:
     if state.failed_ns is not None:
         raise InputError("the joint is recorded as failed, so it has no life to plan", "joint")
-    aged = ageing_now(config, state)
-    baseline = predict(config, aged) if aged else None
-    if aged is None or baseline is None:
+    state, baseline = present(config, state)
+    if (aged := state.ageing) is None or baseline is None:
         raise InputError("the joint has no forecast yet; send it readings first", "joint")
-    duty = recent_duty(aged.usage, config.life_ratio)
+    duty = baseline.duty
     per_second = duty.by_time.rate / duty.by_count.rate
     notes = [*warnings.about_joint(config, state, summary(config, state).status)]
     planned = None
