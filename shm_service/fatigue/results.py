@@ -75,6 +75,8 @@ def _numbers(table: Table, column: Column, blanks: bool = False) -> FloatArray:
 
 
 def _outcomes(table: Table) -> NDArray[np.bool_] | None:
+    broke: tuple[str, ...]
+    survived: tuple[str, ...]
     if column := table.find(*_FAILED):
         broke, survived = (*_YES, *_BROKE), (*_NO, *_SURVIVED)
     elif column := table.find(*_RUN_OUT):

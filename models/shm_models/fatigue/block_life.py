@@ -99,7 +99,8 @@ def _strength_life(
     shape = float(reserve.alpha), float(reserve.beta), float(reserve.alpha_growth)
     # Each block alone ends the joint within its own share of the passes.
     passes = int(min(len(counts) / (used * stretch), 1e9)) + 2 if used > 0 else 1
-    return reserve_life(lost, static_strength, shape, peaks, counts * stretch, lives, mix, passes)
+    longer = counts * stretch
+    return float(reserve_life(lost, static_strength, shape, peaks, longer, lives, mix, passes))
 
 
 def block_lives(

@@ -153,7 +153,8 @@ class Sendeckyj:
 
     def log_life(self, loads: FloatArray, survival: float) -> FloatArray:
         static = self.scale * (-math.log(survival)) ** (1 / self.shape)
-        return np.log10(1 + np.maximum((static / loads) ** (1 / self.s) - 1, 0) / self.c)
+        excess = np.maximum((static / loads) ** (1 / self.s) - 1, 0)
+        return np.asarray(np.log10(1 + excess / self.c))
 
 
 def _normal_density(deviates: FloatArray) -> FloatArray:

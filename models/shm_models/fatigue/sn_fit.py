@@ -34,7 +34,6 @@ FitMethod = Literal["likelihood", "least-squares"]
 _LN10 = math.log(10)
 _LN_ROOT_2PI = math.log(2 * math.pi) / 2
 _SMALLEST_SCATTER = 1e-6
-_FEW_FAILURES = 12
 
 
 @dataclass(frozen=True)
@@ -293,13 +292,7 @@ def fit_sn_curve(
         fit = _fit_sendeckyj(results) if model == "sendeckyj" else _fit_random_limit(results)
     else:
         fit = _fit_log_normal(results, model, method)
-    if (failures := results.failed.sum()) < _FEW_FAILURES:
-        few = (
-            f"With only {failures} failures the scatter is uncertain, and curves at a high "
-            "survival probability are likely to be too hopeful."
-        )
-        fit = replace(fit, warnings=(*fit.warnings, few))
-    return fit
+    return replace(fit, warnings=(*fit.warnings, *results.weaknesses()))
 
 
 def fit_strain_life(

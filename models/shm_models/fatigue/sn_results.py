@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
 
+_FEW_FAILURES = 12
+
 
 @dataclass(frozen=True)
 class SNResults:
@@ -34,6 +36,24 @@ class SNResults:
                 f"{model} needs at least {failures} failures at {levels} or more load levels; "
                 f"there are {self.failed.sum()} at {self.failure_levels}"
             )
+
+    def weaknesses(self) -> tuple[str, ...]:
+        """Why any curve through three or more failures at two or more loads may mislead."""
+        x, y = np.log10(self.loads[self.failed]), np.log10(self.cycles[self.failed])
+        line = np.polyfit(x, y, 1)
+        slope_error = np.std(y - np.polyval(line, x)) / (x.std() * np.sqrt(len(x) - 2))
+        found = []
+        if len(x) < _FEW_FAILURES:
+            found.append(
+                f"With only {len(x)} failures the scatter is uncertain, and curves at a high "
+                "survival probability are likely to be too hopeful."
+            )
+        if slope_error > abs(line[0]) / 4:
+            found.append(
+                f"The log-log slope is poorly fixed ({line[0]:.1f} ± {slope_error:.1f}), so lives "
+                "outside the tested loads cannot be trusted; test over a wider range."
+            )
+        return tuple(found)
 
 
 def sn_results(

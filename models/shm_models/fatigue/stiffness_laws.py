@@ -43,7 +43,7 @@ class LinearStiffness:
         return self.k1 * (peaks / self.reference_load) ** self.k2
 
     def stiffness_ratio(self, wear: ArrayLike) -> FloatArray:
-        return np.maximum(1 - np.asarray(wear, float), 0.0)
+        return np.asarray(np.maximum(1 - np.asarray(wear, float), 0.0))
 
     def wear_at_failure(self) -> float:
         return 1 - self.critical_ratio
@@ -129,7 +129,7 @@ class ContinuumDamage:
         return np.asarray(factor * swing)
 
     def stiffness_ratio(self, wear: ArrayLike) -> FloatArray:
-        return np.maximum(1 - np.asarray(wear, float), 0.0) ** (1 / (self.q + 1))
+        return np.asarray(np.maximum(1 - np.asarray(wear, float), 0.0) ** (1 / (self.q + 1)))
 
     def wear_at_failure(self) -> float:
         return 1.0

@@ -88,7 +88,7 @@ def _constants(section: FatigueSection) -> _Constants:
     rule, reserve = section.marco_starkey, section.reserve or StrengthReserve()
     return _Constants(
         ln_lives=np.minimum(log_life(section.curve, loads, section.survival), 300) * math.log(10),
-        marco_starkey=np.array([rule.loads, rule.exponents] if rule else [[], []], float),
+        marco_starkey=np.array([rule.loads, rule.exponents] if rule else [(), ()], float),
         mean_load=(
             float(section.load_ratio),
             float(section.static_strength or 0),
@@ -213,11 +213,15 @@ def advance(
     this_year, last_year = state.peak_this_year, state.peak_last_year
     if year > state.year:
         this_year, last_year = 0.0, this_year
+    miner, miner_carry, lost, lost_carry, damage, damage_carry, extrapolated = sums
     return FatigueState(
-        sums[0],
-        sums[1],
-        sums[2] + mix_loss,
-        *sums[3:],
+        miner_sum=miner,
+        miner_carry=miner_carry,
+        strength_lost=lost + mix_loss,
+        strength_carry=lost_carry,
+        marco_starkey_damage=damage,
+        marco_starkey_carry=damage_carry,
+        extrapolated_miner_sum=extrapolated,
         stiffness_wear=wear,
         measured_cycles=state.measured_cycles + cycles,
         unmeasured_cycles=state.unmeasured_cycles,

@@ -146,6 +146,12 @@ def test_hybrid_joins_the_two_lines_at_the_shortest_life():
     assert strength(hybrid, 1e6) == approx(strength(power, 1e6), rel=1e-5)
 
 
+def test_a_slope_from_a_narrow_range_of_loads_is_flagged():
+    narrow = fit_sn_curve(sn_results([5, 5, 5.3, 5.3], [12000, 48000, 9000, 30000]))
+    assert "poorly fixed" in narrow.warnings[-1]
+    assert "poorly fixed" not in " ".join(fit_sn_curve(lives("double-lap")).warnings)
+
+
 def test_strain_life_is_recovered():
     cycles = np.logspace(2, 6, 7)
     stress = 60 * (2 * cycles) ** -0.08
