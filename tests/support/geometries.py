@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from shm_models.mechanics.geometry import Beam, Geometry, Layer
+from shm_models.mechanics.geometry import Beam, Gauge, Geometry, Layer
 from shm_models.mechanics.materials import Adherend, Adhesive, DebondGrowth
 
 EPOXY = Adhesive(shear_modulus_mpa=800, poisson=0.35, thickness_mm=0.2)
@@ -19,6 +19,7 @@ DOUBLE_LAP = Geometry(
     adhesive=EPOXY,
 )
 SINGLE_LAP = replace(DOUBLE_LAP, kind="single-lap", overlap_mm=25, adherend2=ALUMINIUM)
+GAUGED_SINGLE_LAP = replace(SINGLE_LAP, gauges=(Gauge("sg", 12, length_mm=2),))
 UNLIKE_LAP = replace(SINGLE_LAP, adherend2=replace(STEEL, thickness_mm=3))
 STRAP = replace(
     DOUBLE_LAP,

@@ -51,7 +51,7 @@ def paris_growth(metal: Metal, intensity_per_mpa: FloatArray, stress: Cycles) ->
     if metal.intensity_is != "full-range" or tested >= 0:
         valley, tested = np.maximum(valley, 0), max(tested, 0)
     ratio, ranges = valley / peak, peak - valley
-    threshold = np.full(len(peak), metal.threshold_mpa_sqrt_m or 0.0)
+    threshold = np.full(len(peak), metal.threshold_mpa_sqrt_m or 0, float)
     if metal.closure:
         base, slope = metal.closure
         ranges = ranges * np.maximum(base + slope * ratio, 0.1) / max(base + slope * tested, 0.1)

@@ -43,7 +43,7 @@ def shape_factor(notch: Notch, sizes: FloatArray) -> FloatArray:
     nor a radius, Kt applies throughout, which errs on the safe side.
     """
     spot, kt = notch.spot, notch.host_kt
-    factor = np.full(len(sizes), spot.geometry_factor)
+    factor = np.full(len(sizes), spot.geometry_factor, float)
     if spot.bend_width_mm:
         ratio = np.minimum(sizes / spot.bend_width_mm, 0.9)
         factor = bend_shape(ratio) / (1.5 * np.sqrt(np.pi * ratio))

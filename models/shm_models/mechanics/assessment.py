@@ -11,6 +11,7 @@ from shm_models.mechanics import bond_line_state as remembered
 from shm_models.mechanics.bond_line import STALE_WINDOWS
 from shm_models.mechanics.bond_line_state import BondLineConfig, BondLineState
 from shm_models.mechanics.capacity import capacities, critical_debond, governing
+from shm_models.mechanics.debond_estimate import MISFIT_LIMIT
 from shm_models.mechanics.debond_life import debond_life, grows_below_threshold
 from shm_models.mechanics.limits import geometry_warnings, load_warnings
 from shm_models.mechanics.profile import StressProfile, profile_at
@@ -28,7 +29,6 @@ __all__ = [
     "stress_profile",
 ]
 
-_MISFIT = 4.0
 _LARGEST_RATIO = 1000.0
 _ENDS = {
     "start": "the start of the overlap (x = 0)",
@@ -264,7 +264,7 @@ def _estimate_warnings(
         "load channel, a load_level, or the counted gauge's place.",
     )
     warn(
-        state.misfit > _MISFIT,
+        state.misfit > MISFIT_LIMIT,
         "change_unexplained",
         "The readings do not fit the configured kind of damage. Look for a debond at the other "
         "end, softened adhesive, a cracked adherend or a failing gauge.",

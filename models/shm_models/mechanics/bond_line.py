@@ -29,7 +29,13 @@ from shm_models.mechanics.bond_line_state import (
     likely_damage,
 )
 from shm_models.mechanics.checks import require_choice, require_within
-from shm_models.mechanics.debond_estimate import Anchor, after_inspection, even_levels, quantiles
+from shm_models.mechanics.debond_estimate import (
+    LEVELS,
+    Anchor,
+    after_inspection,
+    even_levels,
+    quantiles,
+)
 from shm_models.mechanics.geometry import Geometry
 from shm_models.mechanics.recent_loads import remember
 from shm_models.mechanics.tables import tables_for
@@ -292,7 +298,7 @@ def _estimate(config: BondLineConfig, state: BondLineState) -> BondLineState:
         known = (lengths[0], statistics.median(lengths), lengths[-1]) if state.inspected else None
         return replace(state, damage=known, misfit=0.0)
     belief = current_belief(config, state, readings)
-    low, middle, high = quantiles(belief.length, belief.weight, (0.05, 0.5, 0.95)).tolist()
+    low, middle, high = quantiles(belief.length, belief.weight, LEVELS).tolist()
     spread = _FRONT_SPREAD * float(grid[-1])
     damage = (max(min(low, middle - spread), 0.0), middle, max(high, middle + spread))
 

@@ -17,6 +17,10 @@ import numpy as np
 from shm_models.arrays import FloatArray
 from shm_models.fatigue.crack_growth import crossing_times
 
+LEVELS = (0.05, 0.5, 0.95)
+# Readings this many standard errors from every candidate are not explained by a debond.
+MISFIT_LIMIT = 4.0
+
 _RATE_STEPS = np.linspace(-1, 1, 241)
 _GROWTH_SHARES = np.linspace(0, 1, 161) ** 1.5
 # Without a law, half the belief is in no growth, and the rest is spread evenly over its scale.

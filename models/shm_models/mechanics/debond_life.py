@@ -23,6 +23,17 @@ _WANDER = 0.3 * ndtri(even_levels(15))
 _SAMPLE_LEVELS = even_levels(100)
 
 
+def repeats_left(
+    grid: FloatArray, growth: FloatArray, lengths: FloatArray, critical: float
+) -> FloatArray:
+    """∫da/growth from each length to the critical one; about DORMANT if the debond stops."""
+    sizes = np.append(grid[grid < critical], critical)
+    rates = np.interp(sizes, grid, growth)
+    crossings = np.where(rates[:-1] > 0, crossing_times(sizes, rates), DORMANT)
+    # Summing from the critical end keeps short lives exact beside dormant ones.
+    return np.interp(lengths, sizes, np.append(np.cumsum(crossings[::-1])[::-1], 0.0))
+
+
 def grows_below_threshold(config: BondLineConfig, state: BondLineState) -> bool:
     """Whether the debond has surely grown where the law says that it is dormant."""
     if state.damage is None or config.geometry.debond_growth is None:
@@ -50,13 +61,10 @@ def debond_life(
     warmth, peak = heating(config, state), abs(recent.peak or 0.0) * load_factor
     critical, _ = critical_debond(tables, warmth, peak)
     growth = tables.growth(law, recent.cycles.scaled(load_factor), warmth)
-    sizes = np.append(tables.damage[tables.damage < critical], critical)
-    crossings = crossing_times(sizes, np.interp(sizes, tables.damage, growth))
-    crossings[np.interp(sizes[:-1], tables.damage, growth) == 0] = DORMANT
-    repeats_left = np.append(np.cumsum(crossings[::-1])[::-1], 0.0)
-
     belief = current_belief(config, state, evidence(config, state))
-    log_left = np.log(np.maximum(np.interp(belief.length, sizes, repeats_left), 1e-30))
+    log_left = np.log(
+        np.maximum(repeats_left(tables.damage, growth, belief.length, critical), 1e-30)
+    )
     lawful = ~np.isnan(belief.log_rate)
     # A candidate that does not follow the law says nothing of the rate, so it takes the prior's.
     free_rates = quantiles(*rate_prior(state.anchor), even_levels(11))

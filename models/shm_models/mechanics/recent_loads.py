@@ -48,7 +48,7 @@ def remember(
     equivalent: tuple[float, float | None],
     sn_exponent: float,
 ) -> RecentLoads:
-    """Add a window: its cycles, its largest magnitude of load, and its (cycles, load) equivalent."""
+    """Add a window's cycles, its largest magnitude of load, and its (cycles, load) equivalent."""
     added = float(cycles.count.sum())
     total = recent.total_cycles + added
     fade = math.exp(-added / max(total / 4, _SHORTEST_MEMORY))

@@ -1,0 +1,1 @@
+"""Analysis of one joint from its geometry: `shm joint` and its route."""
