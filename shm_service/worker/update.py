@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import sqlalchemy as sa
 
 from shm_connectors.batch import Batch, merge
-from shm_service.alerts.rules import AlertChange
+from shm_service.alerts.evaluation import AlertChange
 from shm_service.errors import ConflictError
 from shm_service.processor.assessment import Assessment
 from shm_service.processor.config import JointConfig
