@@ -5,7 +5,7 @@ import threading
 
 import httpx
 
-from tests.support.signals import ageing_joint, pieces
+from tests.support.ageing_joint import ageing_joint, pieces
 
 ROWS = 200
 

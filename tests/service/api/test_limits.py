@@ -12,9 +12,9 @@ from shm_service.errors import UnavailableError
 from shm_service.processor.documents import JointSpec
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
+from tests.support.ageing_joint import ageing_joint, pieces
 from tests.support.servers import wait_until
 from tests.support.service import STRAIN_AND_LOAD, Served
-from tests.support.signals import ageing_joint, pieces
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="caps another process with prlimit")
 READINGS = "/v1/joints/j/readings"

@@ -5,9 +5,9 @@ import json
 
 import pytest
 
+from tests.support.ageing_joint import ageing_joint, pieces
 from tests.support.cli import run_shm, shm_json
 from tests.support.service import STRAIN_AND_LOAD, Served
-from tests.support.signals import ageing_joint, pieces
 
 BATCH = {"start": "2026-01-01T00:00:00Z", "rate_hz": 100, "channels": {"sg1": [1.5, None, 0.1]}}
 

@@ -12,7 +12,7 @@ from shm_service.store.admission import Receipt, admit
 from shm_service.store.database import Database
 from shm_service.store.series import SeriesStore
 from shm_service.store.tables import reading_issues
-from tests.support.signals import SECOND, START_NS, pieces
+from tests.support.ageing_joint import SECOND, START_NS, pieces
 
 NOW = START_NS + 400 * 86_400 * SECOND
 

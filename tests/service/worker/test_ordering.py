@@ -17,8 +17,8 @@ from shm_service.runtime import Runtime
 from shm_service.settings import Settings
 from shm_service.store import streams, tables
 from shm_service.worker import processing
+from tests.support.ageing_joint import SECOND, START_NS, ageing_joint, pieces
 from tests.support.service import STRAIN_AND_LOAD
-from tests.support.signals import SECOND, START_NS, ageing_joint, pieces
 
 SPEC = JointSpec(structure="rig", type="composite-double-lap", channels=STRAIN_AND_LOAD)
 WHOLE = ageing_joint("j")

@@ -1,0 +1,151 @@
+"""Many joints on one embedded service, each sending 3 channels at 100 Hz once a second.
+
+Reports the lag, the time of forecast queries and the time from a reading to its webhook. The load
+generator shares the machine, so it writes HTTP straight to sockets.
+"""
+
+import argparse
+import asyncio
+import json
+import random
+import sqlite3
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from shm_connectors.batch import Batch
+from shm_connectors.frame import FRAME_MEDIA_TYPE, encode_frame
+from shm_connectors.timestamps import regular_times
+from tests.support.ageing_joint import SECOND, START_NS
+from tests.support.receiver import Receiver
+from tests.support.service import STRAIN_AND_LOAD, Served, checked
+
+CHANNELS = STRAIN_AND_LOAD | {"t": {"role": "temperature", "unit": "degC"}}
+HISTORY_S = 600
+CONNECTIONS = 250
+
+
+def readings(joint, second, seconds, rng, overload=False):
+    rows = 100 * seconds
+    load = 1.1 - 0.9 * np.cos(2 * np.pi * (100 * second + np.arange(rows)) / 50.3)
+    load = load * (1 + overload * np.sin(np.pi * np.arange(rows) / rows))
+    noise = rng.normal(size=(3, rows))
+    columns = {"sg1": 500 * load + noise[0], "f": load + 0.002 * noise[1], "t": 15 + noise[2] / 50}
+    channels = {name: values.astype(np.float32) for name, values in columns.items()}
+    return Batch(joint, regular_times(START_NS + second * SECOND, 100, rows), channels)
+
+
+def request(method, path, body=b""):
+    head = f"{method} {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: {FRAME_MEDIA_TYPE}\r\n"
+    return f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
+
+
+async def play(port, schedule, began):
+    """Send each request at its time, and return how long after that time its answer came."""
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    delays = []
+    for due, message in schedule:
+        await asyncio.sleep(began + due - time.time())
+        writer.write(message)
+        head = await reader.readuntil(b"\r\n\r\n")
+        assert head.startswith(b"HTTP/1.1 200"), head
+        await reader.readexactly(int(head.split(b"content-length: ")[1].split(b"\r\n")[0]))
+        delays.append(time.time() - began - due)
+    writer.close()
+    return delays
+
+
+async def watch_backlog(served, seconds):
+    backlog = []
+    with closing(sqlite3.connect(served.data / "shm.db")) as store:
+        for _ in range(seconds):
+            await asyncio.sleep(1)
+            backlog += store.execute("SELECT sum(admitted - processed) FROM streams").fetchone()
+    return backlog
+
+
+async def drive(served, posts, queries, seconds):
+    began = time.time() + 1
+    backlog, *delays = await asyncio.gather(
+        watch_backlog(served, seconds),
+        *(play(served.port, schedule, began) for schedule in [*queries, *posts]),
+    )
+    split = len(queries)
+    return began, backlog, np.concatenate(delays[:split]), np.concatenate(delays[split:])
+
+
+def percentiles(seconds):
+    return {f"p{p}": round(1000 * float(np.percentile(seconds, p)), 1) for p in (50, 99)}
+
+
+def resident_mb(pid):
+    """A process and its children, with shared pages counted once."""
+    rollup = Path(f"/proc/{pid}/smaps_rollup").read_text()
+    children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+    own = int(rollup.split("Pss:")[1].split()[0]) / 1024
+    return own + sum(resident_mb(child) for child in children.split())
+
+
+def age(served, joints, rng):
+    """Give each joint a history of its own length, so that their assessments do not coincide."""
+    ages = {joint: int(rng.integers(HISTORY_S, 2 * HISTORY_S)) for joint in joints}
+    for joint, seconds in ages.items():
+        served.register(joint, CHANNELS)
+        served.send(readings(joint, 0, seconds, rng))
+    for joint in joints:
+        served.state(joint)
+    return ages
+
+
+def measure(count=1000, seconds=60):
+    rng, pick = np.random.default_rng(0), random.Random(0)
+    joints = [f"j{index}" for index in range(count)]
+    overloaded = {joint: pick.randrange(5, seconds) for joint in pick.sample(joints, count // 5)}
+    with tempfile.TemporaryDirectory() as folder, Served(folder) as served, Receiver() as receiver:
+        ages = age(served, joints, rng)
+        hook = checked(served.http.post("/v1/webhooks", json={"url": receiver.url}))
+        receiver.secret = hook["secret"]
+        posts, overload_due = [[] for _ in range(min(CONNECTIONS, count))], {}
+        for second in range(seconds):
+            for index, joint in enumerate(joints):
+                due, overload = second + index / count, overloaded.get(joint) == second
+                frame = encode_frame(readings(joint, ages[joint] + second, 1, rng, overload))
+                message = request("POST", f"/v1/joints/{joint}/readings", frame)
+                posts[index % len(posts)].append((due, message))
+                if overload:
+                    overload_due[joint] = due
+        asked = [
+            (tick / 10, request("GET", f"/v1/joints/{pick.choice(joints)}/forecast"))
+            for tick in range(10 * seconds)
+        ]
+        queries = [asked[first::10] for first in range(10)]
+        began, backlog, forecasts, acks = asyncio.run(drive(served, posts, queries, seconds))
+        receiver.wait_for(len(overloaded), lambda p: p["type"] == "alert.fired", timeout=300)
+        heard = {}
+        for delivery in receiver.requests:
+            payload = json.loads(delivery.body)
+            if payload["kind"] == "overload":
+                heard.setdefault(payload["joint"], delivery.arrived)
+        return {
+            "joints": count,
+            "backlog_batches_by_third": [
+                int(part.mean()) for part in np.array_split(np.array(backlog), 3)
+            ],
+            "acknowledged_ms": percentiles(acks),
+            "forecast_ms": percentiles(forecasts),
+            "reading_to_webhook_ms": percentiles(
+                [heard[joint] - began - due for joint, due in overload_due.items()]
+            ),
+            "memory_mb": round(resident_mb(served.process.pid)),
+        }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--joints", type=int, default=1000)
+    parser.add_argument("--seconds", type=int, default=60)
+    options = parser.parse_args()
+    print(json.dumps(measure(options.joints, options.seconds), indent=2))
