@@ -28,7 +28,7 @@ def note_interval(track: Record, interval: float) -> None:
         track.history = 0
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, forceinline=True)
 def is_wild(track: Record, value: float) -> bool:
     """Whether `value` jumps far beyond recent steps and the sample before it did not."""
     far: bool = abs(value - track.last) > _WILD_STEPS * track.reach
@@ -40,17 +40,18 @@ def hold(track: Record, sums: Record, value: float) -> None:
     """Leave a wild value out. The next sample tells whether it was a spike or a real step."""
     large = abs(value - track.last) > 0.25 * track.usual_range > 0
     track.held = _HELD + _LARGE * large + _IN_RUN * (track.history > 0)
+    track.held_value = value
     track.history = 0
     sums.samples += 1
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, forceinline=True)
 def take(track: Record, sums: Record, value: float, fixed_gate: float) -> None:
     """Add an accepted sample to the statistics of steps."""
     step = value - track.last
     size = abs(step)
     if track.held:
-        if size <= _WILD_STEPS * track.reach:
+        if size < 0.7 * abs(value - track.held_value):
             sums.spikes += track.held & _LARGE != 0
         elif track.held & _IN_RUN:
             # Open up gradually, or two wild values in a row would let all later ones through.
@@ -132,7 +133,7 @@ def _noise_gate(track: Record) -> float:
     return float(max(gate, 0.01 * track.usual_range, 1e-9 * abs(track.last)))
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, forceinline=True)
 def note_extreme(track: Record, sums: Record, value: float, partner: float) -> None:
     """Count the samples that sit exactly on the window's extremes, as clipped ones do."""
     if value > sums.high:
@@ -155,7 +156,7 @@ def note_extreme(track: Record, sums: Record, value: float, partner: float) -> N
         sums.low_partner2 += partner * partner
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, forceinline=True)
 def find_turn(track: Record, value: float, time_ns: int) -> float:
     """The turning point that `value` confirms by retreating more than the gate, or NaN."""
     if track.direction == 0:

@@ -51,13 +51,16 @@ class Compliance:
     scatter: float = 0.0
     mark: float = 0.0
     gain: float = 0.0
+    is_successor: bool = False
 
 
 def carry_over(old: Compliance) -> Compliance:
     """Start a new baseline that continues from the damage measured so far."""
     change = statistics.median(old.recent[-3:]) if old.recent else old.change
     softening = temperature.forget_level(old.softening)
-    return Compliance(softening, old.baseline, change=change, carried=change, mark=change)
+    new = Compliance(softening, old.baseline, is_successor=old.baseline is not None)
+    new.change = new.carried = new.mark = change
+    return new
 
 
 def correct(
@@ -162,5 +165,8 @@ def _refine_zero(gauge: Compliance, reading: Reading, zero: float, error: float)
     gauge.zero_windows += 1
     if gauge.baseline is None:
         gauge.baseline = Baseline(math.exp(zero), reading.load_range, reading.mean_x)
-    if gauge.zero_windows >= (2 if gauge.zero_weight > 0.002**-2 else 12):
+    elif not gauge.is_successor:
+        first = gauge.baseline
+        gauge.baseline = Baseline(math.exp(gauge.zero), first.load_range, first.mean_load)
+    if gauge.zero_windows >= (2 if gauge.zero_weight > 0.004**-2 else 12):
         gauge.zero_windows = -1

@@ -162,7 +162,7 @@ def check_pair(
     if fit.residual > max(4 * usual, 0.05 * health.usual_rms) and sums.misfits >= 32:
         misfit2 = sums.misfit2 / sums.misfits
         rougher, other = gauge.noise, abs(gain) * reference.noise
-        if misfit2 > 0.3 * fit.residual**2 and max(rougher, other) > 1.5 * min(rougher, other):
+        if max(rougher, other) > max(0.4 * fit.residual, 1.5 * min(rougher, other)):
             peaked = misfit2 > 4 * (sums.misfit1 / sums.misfits) ** 2
             if rougher > other:
                 return _rough(gauge, peaked), None

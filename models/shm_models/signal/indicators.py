@@ -137,7 +137,7 @@ def combine(window: Window, evidence: Evidence, anchors: dict[str, int]) -> dict
         anchor = gauges[anchors.setdefault("stiffness", evidence.compliances[0])].compliance
         first = anchors["stiffness"]
         has_unit = window.core.reference >= 0 or window.seen[first].track.kind == STIFFNESS
-        has_unit = bool(anchors.setdefault("stiffness_has_unit", has_unit))
+        has_unit = bool(anchors.setdefault("stiffness_has_unit", int(has_unit)))
         ratio = math.exp(-gauges[worst_gauge(window, known)].compliance.change)
         indicators["stiffness"] = ratio / (
             anchor.baseline.gain if has_unit and anchor.baseline else 1

@@ -47,6 +47,7 @@ class Track(NamedTuple):
     # Screening.
     last: float
     held: int
+    held_value: float
     reach: float  # the largest recent step
     history: int  # samples in a row without a hole
     step1: float

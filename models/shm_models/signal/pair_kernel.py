@@ -9,7 +9,7 @@ from shm_models.signal.layout import LOOP_POINTS, Record
 _FRESH_TEMPERATURE_NS = 1800 * 10**9
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, forceinline=True)
 def pair_up(core: Record, gauge: Record, sums: Record, reference: Record, shown: bool) -> None:
     """Pair the two channels' latest samples if each is the other's nearest.
 

@@ -52,6 +52,7 @@ class Level:
     travel_cycles: float = 0.0
     pending: float = 0.0
     pending_load: float = 0.0
+    pending_change: float = 0.0
     pending_windows: int = 0
     highest: float = 0.0
     lowest: float = 0.0
@@ -139,6 +140,8 @@ def _holds_a_step(
         level.travel_cycles = 0.7 * level.travel_cycles + cycles
         level.scatter += 0.1 * (max(abs(step) - trend - 2 * doubt, 0.0) - level.scatter)
         return False
+    if not level.pending_windows:
+        level.pending_change = level.change
     level.pending += step
     level.pending_load += now.mean_load - level.mean_load
     level.pending_windows += 1
@@ -146,7 +149,8 @@ def _holds_a_step(
     stopped = abs(step) < 0.2 * abs(level.pending) + 0.5 * noise
     if level.pending_windows == 1 or not (undone or stopped or level.pending_windows > 3):
         return True
-    if stopped and not undone:
+    # A step that comes with a loss of stiffness is the joint giving way.
+    if stopped and not undone and now.change - level.pending_change < 0.05:
         level.offset += level.pending
         level.shifted += level.pending
         level.load_shifted = abs(level.pending_load + level.pending) < 0.1 * abs(level.pending)

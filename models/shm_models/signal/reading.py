@@ -55,7 +55,8 @@ def from_fit(fit: Fit | None, reference: Sums, usual_range: float) -> Reading | 
     if fit is None or fit.explained < _LEAST_EXPLAINED or span <= 0.1 * usual_range:
         return None
     error = fit.error / abs(fit.gain)
-    loss = fit.loss if fit.loss > max(0.002, 4 * error) else None
+    blur = fit.residual / (abs(fit.gain) * fit.reference_rms * math.sqrt(reference.samples))
+    loss = fit.loss if fit.loss > max(0.002, 4 * blur) else None
     return Reading(fit.gain, error, span, reference.largest_range, fit.mean_x, fit.mean_y, loss)
 
 

@@ -62,15 +62,22 @@ def scan(
         counter = values[core.counter, row] if core.counter >= 0 else math.nan
         if measured:
             elapsed = time_ns - core.measured_ns
-            skipped = counter > core.counter_value + 1.5 and core.counter_ns == core.measured_ns
+            # A counter on every row marks where each cycle starts and where some were skipped.
+            marked = core.counter_ns == core.measured_ns and not core.by_rows
+            ticks = counter - core.counter_value if marked else 0.0
             gap = elapsed > core.gap_ns and _is_gap(core, elapsed)
-            if gap or (skipped and not core.by_rows):
+            if gap or ticks > 1.5:
                 _end_segment(core, tracks, sums)
                 if core.closing or (4 * core.rows > core.burst_rows and _is_due(core, time_ns)):
                     core.closing = core.closing or DUE
                     return row, core.closing, core.cycles, core.estimated
                 _start_burst(core, tracks, time_ns, gap)
             elif core.measured_ns:
+                if ticks > 0 and core.segment_rows >= SEGMENT_ROWS:
+                    _end_segment(core, tracks, sums)
+                    if core.closing or _is_due_in_burst(core, time_ns):
+                        core.closing = core.closing or DUE
+                        return row, core.closing, core.cycles, core.estimated
                 core.logged_ns += elapsed
                 core.rate_ns += elapsed
             else:
@@ -129,7 +136,8 @@ def scan(
                         pair.pair_up(core, tracks[k], sums[k], tracks[core.reference], shown)
             core.segment_rows += 1
             core.resting_rows += 1
-            whole = core.segment_turns >= 2 and core.segment_rows >= SEGMENT_ROWS
+            turns = 8 if core.counter_trusted and core.counter_ns == time_ns else 2
+            whole = core.segment_turns >= turns and core.segment_rows >= SEGMENT_ROWS
             if whole or core.segment_rows >= core.segment_limit:
                 _end_segment(core, tracks, sums)
                 if not core.closing and _is_due_in_burst(core, time_ns):
@@ -172,7 +180,7 @@ def end_window(cores: Records, tracks: Records, sums: Records) -> None:
     _end_segment(core, tracks, sums)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, forceinline=True)
 def counted_value(core: Record, track: Record, value: float) -> float:
     if track.apparent != 0 and core.temperature_ns:
         value -= track.apparent * (core.temperature - core.first_temperature)
@@ -265,7 +273,7 @@ def _start_burst(core: Record, tracks: Records, time_ns: int, gap: bool) -> None
         channel.break_off(tracks[k], joined)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, forceinline=True)
 def _watch_load(core: Record, load: float) -> None:
     """Close the window at the top of a load far above those seen."""
     if core.over_limit >= load and core.over_limit > 0:
