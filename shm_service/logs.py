@@ -42,5 +42,5 @@ def configure_logging(settings: FleetSettings) -> None:
     for package in ("shm_service", "shm_connectors"):
         logging.getLogger(package).setLevel(settings.log_level.upper())
     # It logs every failed attempt to connect; we log the outage once.
-    debugging = settings.log_level == "debug"
-    logging.getLogger("kafka").setLevel(logging.WARNING if debugging else logging.CRITICAL)
+    logging.getLogger("kafka").addHandler(logging.NullHandler())
+    logging.getLogger("kafka").propagate = settings.log_level == "debug"

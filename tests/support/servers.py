@@ -230,14 +230,16 @@ class Tansu(Server):
 
     api_version = None
 
-    def __init__(self):
+    def __init__(self, *options):
         self.program = require("tansu")
+        self.options = options
         super().__init__()
 
     def command(self):
         url = f"tcp://{self.address}"
         listeners = ["--listener-url", url, "--advertised-listener-url", url]
-        return [self.program, "broker", *listeners, "--storage-engine", "memory://tansu/"]
+        storage = ["--storage-engine", "memory://tansu/"]
+        return [self.program, "broker", *listeners, *storage, *self.options]
 
 
 def _java(main_class, properties):
@@ -272,12 +274,15 @@ class ApacheKafka(Server):
 
     api_version = "0.9"
 
-    def __init__(self, zookeeper, settings=""):
+    def __init__(self, zookeeper, settings="", tls_port=None):
         self._command = _java("kafka.Kafka", "server.properties")
         super().__init__()
         self.zookeeper = zookeeper
+        listeners = f"PLAINTEXT://{self.address}" + (
+            f",SSL://{LOOPBACK}:{tls_port}" if tls_port else ""
+        )
         (self.folder / "server.properties").write_text(
-            f"broker.id=0\nlisteners=PLAINTEXT://{self.address}\nlog.dirs={self.folder}/log\n"
+            f"broker.id=0\nlisteners={listeners}\nlog.dirs={self.folder}/log\n"
             f"zookeeper.connect={zookeeper.address}\nzookeeper.session.timeout.ms=4000\n"
             "zookeeper.connection.timeout.ms=60000\nnum.partitions=6\n"
             "offsets.topic.replication.factor=1\noffsets.topic.num.partitions=1\n"

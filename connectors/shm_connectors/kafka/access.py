@@ -1,5 +1,7 @@
 """How to reach a Kafka cluster, and what goes wrong on the way."""
 
+import logging
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -10,6 +12,7 @@ from kafka import KafkaAdminClient
 from kafka.errors import (
     IncompatibleBrokerVersion,
     KafkaError,
+    KafkaTimeoutError,
     TopicAlreadyExistsError,
     TopicAuthorizationFailedError,
 )
@@ -61,6 +64,27 @@ def _client_options(access: KafkaAccess) -> dict[str, Any]:
     }
 
 
+class _LastComplaint(logging.Handler):
+    """kafka-python raises only a time-out. The bad certificate or password is in its log."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._text, self._until = "", 0.0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        causes = [cause for cause in record.args or () if isinstance(cause, Exception)]
+        if causes and not isinstance(causes[0], KafkaTimeoutError):
+            self._text = f" (last failure to connect: {causes[0]!s:.200})"
+            self._until = time.monotonic() + TIMEOUT_MS / 1000
+
+    def recent(self) -> str:
+        return self._text if time.monotonic() < self._until else ""
+
+
+_complaint = _LastComplaint()
+logging.getLogger("kafka.net.manager").addHandler(_complaint)
+
+
 @contextmanager
 def reporting_failure(access: KafkaAccess) -> Iterator[None]:
     try:
@@ -68,7 +92,8 @@ def reporting_failure(access: KafkaAccess) -> Iterator[None]:
     except BrokerError:
         raise
     except (KafkaError, OSError) as error:
-        raise BrokerError(f"Kafka at {','.join(access.servers)}: {error}") from error
+        servers = ",".join(access.servers)
+        raise BrokerError(f"Kafka at {servers}: {error}{_complaint.recent()}") from error
 
 
 def connect(kind: Callable[..., Any], access: KafkaAccess, options: Mapping[str, Any]) -> Any:
