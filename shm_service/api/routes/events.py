@@ -32,6 +32,8 @@ class NewEvent(JointEvent):
 
 
 class EventRow(JointEvent):
+    """Built from an event that has been checked already."""
+
     id: int
     recorded: str
 
@@ -65,6 +67,6 @@ def delete_event(id: str, event_id: RowNumber, service: Service, access: Admin) 
 
 
 def _row(recorded: RecordedEvent) -> EventRow:
-    return EventRow(
+    return EventRow.model_construct(
         **dict(recorded.event), id=recorded.id, recorded=format_time(recorded.recorded_ns)
     )
