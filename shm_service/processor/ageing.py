@@ -1,7 +1,9 @@
 """Every model's memory of one joint since it was new or last repaired."""
 
 import math
+import statistics
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from shm_models.mechanics.assessment import metrics as bond_metrics
 
@@ -13,6 +15,7 @@ from shm_service.processor.config import JointConfig
 from shm_service.processor.documents import JointEvent
 from shm_service.processor.usage import Usage, record
 
+_DRIFT_POINTS, _DRIFT_STEP = 6, 1.04
 _MEAN_AND_RANGE = (("mean_displacement", "cyclic_displacement"), ("mean_strain", "cyclic_strain"))
 
 
@@ -113,14 +116,15 @@ def age(config: JointConfig, ageing: Ageing, seen: Observation) -> Ageing:
 
 
 def ratcheting_rate(ageing: Ageing, seen: Observation) -> float | None:
-    """|d mean/dn| over about the last fifth of the wear, times n, over the first cyclic range."""
+    """|d mean/dn| over about the last fifth of the wear, times n, over the first cyclic range.
+
+    The slope is the median of several, so that one step of a slipping gauge does not count.
+    """
     mean, wear = _relative_mean(seen, ageing.first_indicators), ageing.usage.wear
-    if mean is None or not ageing.drift:
+    if mean is None or len(ageing.drift) < _DRIFT_POINTS:
         return None
-    wear_then, mean_then = ageing.drift[0]
-    if not wear_then < 0.9 * wear:
-        return None
-    return abs(mean - mean_then) * wear / (wear - wear_then)
+    slopes = [(m1 - m0) / (w1 - w0) for (w0, m0), (w1, m1) in pairwise(ageing.drift)]
+    return abs(statistics.median(slopes)) * wear
 
 
 def _relative_mean(seen: Observation, first: dict[str, float]) -> float | None:
@@ -133,8 +137,6 @@ def _relative_mean(seen: Observation, first: dict[str, float]) -> float | None:
 def _track_drift(
     drift: tuple[tuple[float, float], ...], wear: float, mean: float | None
 ) -> tuple[tuple[float, float], ...]:
-    if mean is None or (drift and wear <= 1.05 * drift[-1][0]):
+    if mean is None or (drift and wear <= _DRIFT_STEP * drift[-1][0]):
         return drift
-    while len(drift) > 1 and drift[1][0] <= 0.8 * wear:
-        drift = drift[1:]
-    return (*drift, (wear, mean))
+    return (*drift[1 - _DRIFT_POINTS :], (wear, mean))

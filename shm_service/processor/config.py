@@ -18,6 +18,7 @@ from shm_service.processor.documents import ChannelSpec, JointEvent, JointSpec
 from shm_service.processor.peaks import Watch, build_watches
 
 _NOT_GAUGES = ("temperature", "cycle_count")
+_NOT_ON_THE_JOINT = (*_NOT_GAUGES, "load", "reference_strain")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -149,8 +150,9 @@ def _load_unit(
 def _signal_config(spec: JointSpec, joint_type: JointType) -> SignalConfig:
     calibration, fatigue = joint_type.calibration, joint_type.fatigue
     ratio = calibration.load_ratio if calibration else fatigue.load_ratio if fatigue else None
+    may_fall = bool(joint_type.geometry or (calibration and calibration.stiffness_sign < 0))
     config = SignalConfig(
-        channels=tuple(_channel(name, given) for name, given in spec.channels.items()),
+        channels=tuple(_channel(name, given, may_fall) for name, given in spec.channels.items()),
         loading=spec.loading,
         sn_exponent=calibration.sn_exponent if calibration else SignalConfig.sn_exponent,
         load_ratio=SignalConfig.load_ratio if ratio is None else ratio,
@@ -168,7 +170,7 @@ def _shared(config: SignalConfig) -> SignalConfig:
     return config
 
 
-def _channel(name: str, given: ChannelSpec) -> Channel:
+def _channel(name: str, given: ChannelSpec, may_fall: bool) -> Channel:
     scale = conversion(given.role, given.unit).scale
     apparent, load_per_unit = given.apparent_per_degc, given.load_per_unit
     return Channel(
@@ -177,6 +179,7 @@ def _channel(name: str, given: ChannelSpec) -> Channel:
         apparent_per_degc=None if apparent is None else apparent * scale,
         softening_per_degc=given.softening_per_degc,
         load_per_unit=None if load_per_unit is None else load_per_unit / scale,
+        may_fall=given.may_fall or (may_fall and given.role not in _NOT_ON_THE_JOINT),
     )
 
 

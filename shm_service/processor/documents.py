@@ -1,6 +1,7 @@
 """What people tell the service about a joint: how it is instrumented, and what happened to it."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -103,6 +104,9 @@ class ChannelSpec(Document):
         le=1e9,
         description="For a reference gauge: the joint's load, in kN, for each `unit` it reads.",
     )
+    may_fall: bool = Field(
+        False, description="Damage can unload this gauge, so a shrinking response is no fault."
+    )
 
     @field_validator("unit")
     @classmethod
@@ -172,9 +176,8 @@ class JointEvent(Document):
 
     @model_validator(mode="after")
     def _fields_suit_the_kind(self) -> Self:
-        allowed = ("kind", "time", "note", *_EVENT_FIELDS.get(self.kind, ()))
-        for name, value in self:
-            if value is not None and name not in allowed:
+        for name in chain(*_EVENT_FIELDS.values()):
+            if getattr(self, name) is not None and name not in _EVENT_FIELDS.get(self.kind, ()):
                 raise ValueError(f"{name} does not apply to an event of kind {self.kind}")
         if self.since is not None and self.cycles is not None:
             raise ValueError("give either cycles or since, not both")
