@@ -1,6 +1,5 @@
 """Rows of cells under a known heading to columns of numbers."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ import numpy as np
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.cells import Row, is_value
+from shm_connectors.files.cut_off import judge_last_cell
 from shm_connectors.files.dates import stamp_kind
 from shm_connectors.files.headers import key_of, looks_like_unit, meanings_of, split_heading
 from shm_connectors.files.layout import Layout, is_comment, trimmed
@@ -195,49 +195,26 @@ class Body:
         return Column(plan.name, plan.unit, values)
 
     def read_unfinished(self, rows: Sequence[Row], always_ended: bool) -> Table:
-        """Read a last line that has no line end, unless it shows signs of being cut off."""
-        if rows and self._options.growing:
-            return self.read([])
-        if rows and self._is_cut(rows[0], always_ended):
-            self._notes.add(f"line {rows[0][0]} is cut off and was left out")
-            return self.read([])
-        return self.read(rows)
+        """Read a last line that has no line end, unless it shows signs of being cut off.
 
-    def _is_cut(self, row: Row, always_ended: bool) -> bool:
-        line, cells = row
-        position, last = len(cells) - 1, cells[-1]
+        `always_ended` says that the program which writes this format ends every line.
+        """
+        if not rows or self._options.growing:
+            return self.read([])
+        line, cells = rows[0]
         if is_comment(cells):
-            return False
-        if len(cells) < min(self._least_width or 0, len(self.plans)) or last.startswith('"'):
-            return True
-        earlier = [cells[position] for cells in self._recent if position < len(cells)]
-        if not earlier or position >= len(self.plans) or self.plans[position].kind == "text":
-            return False
-        if not last:
-            return all(earlier) and (always_ended or len(earlier) >= 8)
-        if not is_value(last) or last[-1] in ".,":
-            return not is_missing(last) or last in ("-", ".")
-        earlier = [cell for cell in earlier if is_value(cell)]
-        if not earlier:
-            return False
-        tails = {len(_after_mark(cell)) for cell in earlier}
-        is_fixed = len(tails) == 1 and (
-            len(earlier) >= 8 or any(re.search(r"[.,]\d+0$", cell) for cell in earlier)
-        )
-        tail = len(_after_mark(last))
-        if tail < min(tails) and (is_fixed or (len(earlier) >= 20 and tail + 2 <= min(tails))):
-            return True
-        usual = Counter(len(cell.lstrip("-")) for cell in earlier).most_common(1)[0][0]
-        if len(last.lstrip("-")) < usual and len(earlier) >= 8:
-            if always_ended:
-                return True
-            self._notes.add(f"line {line} has no line end; its last value, {last}, may be cut off")
-        return False
-
-
-def _after_mark(cell: str) -> str:
-    match = re.search(r"[.,].*", cell)
-    return match[0] if match else ""
+            return self.read([])
+        position = len(cells) - 1
+        is_value_column = position < len(self.plans) and self.plans[position].kind != "text"
+        earlier = [row[position] for row in self._recent if position < len(row)]
+        verdict = judge_last_cell(cells[-1], earlier, always_ended) if is_value_column else "whole"
+        is_short = len(cells) < min(self._least_width or 0, len(self.plans))
+        if is_short or cells[-1].startswith('"') or verdict == "cut":
+            self._notes.add(f"line {line} is cut off and was left out")
+            return self.read([])
+        if verdict == "doubtful":
+            self._notes.add(f"line {line} has no line end; its last value may be cut off")
+        return self.read(rows)
 
 
 def _digits(cells: Sequence[str]) -> bool:

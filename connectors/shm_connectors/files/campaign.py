@@ -11,7 +11,7 @@ from shm_connectors.errors import InputError
 from shm_connectors.files.headers import key_of
 from shm_connectors.files.history import History, read_history
 from shm_connectors.files.numbers import is_missing
-from shm_connectors.files.reader import naming, read_table
+from shm_connectors.files.reader import read_table, without_advice, without_options
 from shm_connectors.files.table import Column, ReadOptions, Table
 from shm_connectors.units import conversion
 
@@ -65,13 +65,14 @@ def read_campaign(folder: Path, read_specimen: HistoryReader | None = None) -> C
         raise InputError(f"{folder} is not a folder; a campaign is a folder with an index.csv")
     index_path = _only(_files_by_name(folder).get("index", []), f"{folder} has no index.csv")
     as_text = (*_SPECIMEN, *_GROUP, *_FILE, *_FAILED, *_RUN_OUT)
-    index = read_table(index_path, ReadOptions(text_columns=as_text, missing=("-9999",)))
-    warnings = [f"{index_path.name}: {warning}" for warning in index.warnings]
+    with without_options(index_path):
+        index = read_table(index_path, ReadOptions(text_columns=as_text, missing=("-9999",)))
+    warnings = [f"{index_path.name}: {without_advice(warning)}" for warning in index.warnings]
     folders = [
         child for name in _FOLDERS for child in folder.iterdir() if key_of(child.name) == name
     ]
     listings = [_files_by_name(child) for child in (*folders, folder) if child.is_dir()]
-    with naming(index_path):
+    with without_options(index_path):
         entries = _entries(index, warnings)
         paths = [
             _specimen_file(folder, listings, entry.name, stated, line)
@@ -113,7 +114,7 @@ def _entries(index: Table, warnings: list[str]) -> list[Specimen]:
             if life is None or cycles is None or cycles <= 0:
                 raise InputError(f"{name} needs a positive cycles_to_failure")
             if load and level is not None:
-                to_canonical = conversion("load", load_units[row].rstrip(".") or load.unit)
+                to_canonical = conversion("load", load_units[row].rstrip(".") or _unit_of(load))
                 level, unit = level * to_canonical.scale, to_canonical.canonical_unit
         except InputError as error:
             raise InputError(f"line {index.lines[row]}: {error.message}") from error
@@ -131,6 +132,12 @@ def _entries(index: Table, warnings: list[str]) -> list[Specimen]:
     if load is None:
         warnings.append("the index has no load_level column; all specimens count as one load")
     return list(entries.values())
+
+
+def _unit_of(load: Column) -> str:
+    if not load.unit:
+        raise InputError(f"{load.name!r} needs its unit in the column load_unit, such as kN or MPa")
+    return load.unit
 
 
 def _outcomes(index: Table) -> list[bool]:

@@ -101,6 +101,8 @@ def find_separator(lines: Sequence[str], decimal: str | None) -> str:
     # Notes hold spaces and numbers too, so spaces must explain nearly all of a line to win.
     if scores[SPACES] < 0.9 and any(score for key, score in scores.items() if key != SPACES):
         scores[SPACES] = 0.0
+    if any(scores.get(mark, 0.0) > max(scores[SPACES] - 0.3, 0.0) for mark in "\t;|"):
+        scores[SPACES] = 0.0
     best = max(scores, key=lambda separator: scores[separator])
     if not scores[best]:
         return next((mark for mark in "\t;," if filled and mark in filled[-1]), ONE_COLUMN)

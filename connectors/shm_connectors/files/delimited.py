@@ -46,8 +46,6 @@ def read_delimited(
 def recognise(rows: Sequence[Row], notes: Notes, by_spaces: bool = False) -> tuple[str, Layout]:
     """The name of the format and where its table is."""
     signature = rows[0][1][0].upper() if rows else ""
-    if signature in ("TOB1", "TOB2", "TOB3"):
-        raise InputError(f"is a binary Campbell {signature} file; convert it to TOA5 first")
     if signature == "TOA5":
         return "toa5", _toa5_layout(rows)
     layout = find_layout(rows, notes, by_spaces)

@@ -8,7 +8,13 @@ import numpy as np
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.headers import key_of, meanings_of
-from shm_connectors.files.reader import naming, read_parts, several_parts
+from shm_connectors.files.reader import (
+    naming,
+    read_parts,
+    several_parts,
+    without_advice,
+    without_options,
+)
 from shm_connectors.files.roles import cycle_column
 from shm_connectors.files.table import Column, Floats, Table
 from shm_connectors.units import conversion, quantity_of
@@ -43,7 +49,8 @@ class History:
 
 
 def read_history(path: Path) -> History:
-    return history_of(path, read_parts(path))
+    with without_options(path):
+        return history_of(path, read_parts(path))
 
 
 def history_of(path: Path, parts: Sequence[Table]) -> History:
@@ -55,7 +62,7 @@ def history_of(path: Path, parts: Sequence[Table]) -> History:
             raise InputError(f"has no column of cycle numbers called 'cycle'; it has {listed}")
         if len(tables) > 1 and not tables[0].side_by_side:
             raise several_parts(table.part for table in tables)
-        warnings = list(parts[0].warnings)
+        warnings = list(map(without_advice, parts[0].warnings))
         counted = [_counted(table) for table in tables]
         cycle = np.unique(np.concatenate(counted))
         columns, units = {}, {}

@@ -119,7 +119,8 @@ def _is_heading(cells: Sequence[str], usual: tuple[int, ...]) -> bool:
         # A row of data with a mistyped number still has its digits.
         return len(usual) > 1 or not re.match(r"[-+]?[\d.,]", over_values[0])
     # Channels may be named by number: time, 1, 2, 3.
-    return usual[0] == 0 and bool(meanings_of(cells[0][:200]) & {"time", "date", "cycle_count"})
+    first = cells[0][:200] if cells and usual[0] == 0 else ""
+    return bool(meanings_of(first) & {"time", "date", "cycle_count"})
 
 
 def _first_data_row(

@@ -50,7 +50,8 @@ def split_number(cell: str) -> tuple[str, str]:
         cell = re.sub("[⁰¹²³⁴-⁹]", "^", cell)
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
     unit = ""
-    if (match := _WITH_UNIT.fullmatch(cell)) and quantity_of(match[2]):
+    match = _WITH_UNIT.fullmatch(cell)
+    if match and (quantity_of(match[2]) or match[2].casefold() in ("s", "ms", "hz", "j", "v")):
         cell, unit = match[1], match[2]
     if cell.startswith("(") and cell.endswith(")"):
         return f"-{cell[1:-1]}", unit
@@ -112,7 +113,9 @@ def without_fill_values(
         stated = [parse_number(text, "." if "." in marks_of(text) else ",") for text in declared]
         fill |= np.isin(values, [value for value in stated if value is not None])
     elif (size >= _FILL_VALUES[0]).any():
-        customary = np.isin(size.astype(np.float32), _FILL_VALUES.astype(np.float32))
+        customary = np.isin(
+            np.fmin(size, _OVERFLOW).astype(np.float32), _FILL_VALUES.astype(np.float32)
+        )
         customary &= (values < 0) | (size != 1e6)
         if customary.any():
             fill |= customary & _stands_clear(values, values[~(customary | fill | np.isnan(size))])

@@ -1,5 +1,6 @@
 """Read any supported file. The format is told by the content, never by the name."""
 
+import re
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -29,6 +30,20 @@ def naming(path: Path) -> Iterator[None]:
             error.args = (f"{path.name}: {error}",)
             error.message, error.field = str(error), None
         raise
+
+
+@contextmanager
+def without_options(path: Path) -> Iterator[None]:
+    """Name the file in a refusal, and advise no option: the caller's command has none."""
+    try:
+        with naming(path):
+            yield
+    except InputError as error:
+        raise InputError(without_advice(str(error))) from error
+
+
+def without_advice(message: str) -> str:
+    return re.sub(r"; [^;]*(?<![\w-])--[a-z][^;]*$", "", message)
 
 
 def read_runs(
@@ -88,6 +103,8 @@ def _tables(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Tabl
         from shm_connectors.files.tdms import read_tdms
 
         return read_tdms(source.seekable(), options, notes)
+    if source.head.startswith((b'"TOB1"', b'"TOB2"', b'"TOB3"')):
+        raise InputError("is a binary Campbell file; convert it to TOA5 first")
     if source.head.startswith(b"TDSh"):
         raise InputError("is the index of a TDMS file; give the .tdms file itself")
     if source.head.startswith(b"PAR1") and not source.head[4:5].isalnum():

@@ -70,7 +70,7 @@ def _blocks(reader: io.TextIOWrapper) -> Iterator[Block]:
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 8:
         raise InputError(
             "is not a format that can be read: text, Excel, Parquet or TDMS, plain or in a gzip "
-            "or zip. Export binary logger files (TOB, catman BIN) as text first"
+            "or zip. Export binary logger files such as catman BIN as text first"
         )
     while following := _read_lines(reader, BLOCK_CHARS):
         if len(following) < FIRST_BLOCK_CHARS // 2:
