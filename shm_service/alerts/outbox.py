@@ -15,6 +15,13 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 OPEN = alerts.c.state.in_(("firing", "acknowledged"))
+_OWED = (
+    sa.select(alerts)
+    .where(alerts.c.joint == sa.bindparam("joint_id"), alerts.c.kind != "silence")
+    .where(alerts.c.owed.is_not(None), alerts.c.due_ns.is_(None))
+    .order_by(alerts.c.changed_ns, alerts.c.id)
+    .with_for_update()
+)
 _UNACKNOWLEDGED = dict.fromkeys(("acknowledged_ns", "acknowledged_by", "acknowledged_note"))
 
 
@@ -43,19 +50,23 @@ def record(
     now_ns = time.time_ns()
     context = connection, joint_id, structure, asdict(summary), now_ns
     ledger = Ledger(*context, backfill=quiet or (replayed and not rewound))
+    # One peak may pass both limits on its way up, and that is one notice, of the highest value.
+    # An alert that ends within these changes is first announced as it stood.
     for change in changes:
-        row = ledger.apply(change)
-        if row and not ledger.backfill:
-            paging.page(connection, [row], now_ns)
+        if change.action == "resolved" and not ledger.backfill:
+            _page_owed(connection, joint_id, now_ns)
+        ledger.apply(change)
     if replayed:
         Ledger(*context, backfill=True).agree_with(rule_state)
-
-    held = alerts.c.joint == joint_id, alerts.c.backfill_ns.is_not(None)
     if quiet:
+        held = alerts.c.joint == joint_id, alerts.c.backfill_ns.is_not(None)
         connection.execute(alerts.update().where(*held).values(backfill_ns=now_ns))
-        return
-    query = sa.select(alerts).where(*held).order_by(alerts.c.changed_ns).with_for_update()
-    if rows := connection.execute(query).mappings().all():
+    else:
+        _page_owed(connection, joint_id, now_ns)
+
+
+def _page_owed(connection: sa.Connection, joint_id: str, now_ns: int) -> None:
+    if rows := connection.execute(_OWED, {"joint_id": joint_id}).mappings().all():
         paging.page(connection, [dict(row) for row in rows], now_ns)
 
 
@@ -145,7 +156,7 @@ class Ledger:
     def _write(
         self, row: paging.Row, step: events.Step, values: dict[str, Any], *, owed: bool = True
     ) -> paging.Row:
-        held_ns = self._now_ns if self.backfill else None
+        held_ns = self._now_ns if self.backfill and owed else None
         values = values | self._context | {"owed": step if owed else None, "backfill_ns": held_ns}
         row = paging.save(self._connection, row, values | {"due_ns": None})
         events.append(self._connection, step, row, self._now_ns, backfill=self.backfill)

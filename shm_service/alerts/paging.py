@@ -52,6 +52,8 @@ def _notice_owed(row: Row) -> NoticeType | None:
     owed: NoticeType | None = row["owed"]
     if row["told"] is None:
         return "alert.fired" if row["state"] == "firing" else None
+    if row["state"] == "firing" and (row["told"], row["severity"]) == ("warning", "critical"):
+        return "alert.escalated"
     return None if row["state"] == "acknowledged" else owed
 
 

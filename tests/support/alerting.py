@@ -49,9 +49,10 @@ class Joint:
             outbox.record(connection, *known, replayed=replayed, rewound=rewound, quiet=quiet)
 
     def lose(self, *stiffness_losses, replayed=False, quiet=False):
-        """Hold each loss for long enough to fire or to clear."""
-        values = [loss for loss in stiffness_losses for _ in range(5)]
-        self.record(self.measure("stiffness_loss", values), replayed=replayed, quiet=quiet)
+        """Hold each loss for long enough to fire or to clear. A replay is recorded at its end."""
+        runs = [[loss] * 5 for loss in stiffness_losses]
+        for values in [[loss for run in runs for loss in run]] if replayed else runs:
+            self.record(self.measure("stiffness_loss", values), replayed=replayed, quiet=quiet)
 
 
 def add_webhook(database, url="http://127.0.0.1/never-sent", **routing):

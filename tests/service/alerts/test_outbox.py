@@ -71,7 +71,7 @@ def test_changes_recorded_twice_count_once(database, hook, joint):
     changes = joint.measure("stiffness_loss", [0.12] * 2 + [0.3] * 2 + [0] * 5 + [0.12] * 2)
     joint.record(changes)
     once = queued(database, hook), stored_alerts(database)
-    assert len(once[0]) == 4
+    assert told(database, hook) == [("fired", "critical"), ("resolved", "critical"), WARNED]
     joint.record(changes)
     joint.record(changes, replayed=True)
     let_pass(database, 60)

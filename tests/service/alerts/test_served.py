@@ -50,12 +50,13 @@ def overload(served, joint, structure):
     served.send(cycles(joint, [2.0] * 300 + [3.3] + [2.0]))
 
 
-def test_one_peak_is_sent_at_once_acknowledged_and_never_a_silence(served, receiver, hook):
+def test_one_peak_is_sent_at_once_and_can_be_acknowledged(served, receiver, hook):
     name = "<b>J & 1 <!channel>"
     overload(served, name, hook["structure"])
     [fired] = receiver.wait_for(1)
     plain = [fired[key] for key in ("joint", "kind", "severity", "state")]
     assert plain == [name, "overload", "critical", "firing"]
+    assert fired["causes"][0]["value"] == pytest.approx(3.3 / 3.36, rel=0.02)
     assert fired["link"].startswith(served.url + "/joints/%3Cb%3E")
     [listed] = served.get("/v1/alerts", joint=name)["items"]
     assert listed["id"] == fired["id"]
@@ -64,7 +65,8 @@ def test_one_peak_is_sent_at_once_acknowledged_and_never_a_silence(served, recei
     checked(served.http.post(f"{path}/acknowledge", json={"by": "Ana", "note": "a crane"}))
     assert receiver.wait_for(2)[1]["acknowledgement"]["by"] == "Ana"
     assert served.get("/v1/alerts", joint=name, state="firing")["total"] == 0
-    assert served.get(f"{path}/history")["total"] == 2
+    steps = [step["type"] for step in served.get(f"{path}/history")["items"]]
+    assert steps == ["alert.fired", "alert.escalated", "alert.acknowledged"]
 
 
 def test_a_slide_to_failure_is_few_alerts_and_a_reprocess_repeats_none(served, receiver, hook):
