@@ -14,15 +14,15 @@ TYPE_ID = "simulated-double-lap"
 DAYS = 300
 # The truth runs on past the demo's end, so that the survivors' lives are known too.
 _TRUTH_DAYS = 7300
-_BURST_EVERY_S = 9 * 3600.0
+BURST_EVERY_S = 9 * 3600.0
 
 
-def simulated_type(seed: int, *, scored: bool = False) -> JointType:
+def simulated_type(seed: int) -> JointType:
     """Calibrate on a simulated laboratory campaign, as a user would on a real one."""
     with tempfile.TemporaryDirectory() as folder:
         write_campaign(Path(folder), seed)
         campaign = load_campaign(Path(folder))
-    return make_joint_type(campaign, name="Simulated double-lap joint", scored=scored)[0]
+    return make_joint_type(campaign, name="Simulated double-lap joint", scored=False)[0]
 
 
 def demo_joints(end_ns: int) -> dict[tuple[str, str], Simulation]:
@@ -46,7 +46,7 @@ def demo_joints(end_ns: int) -> dict[tuple[str, str], Simulation]:
                 peak_kn,
                 days=_TRUTH_DAYS,
                 start_ns=start_ns,
-                burst_every_s=_BURST_EVERY_S,
+                burst_every_s=BURST_EVERY_S,
                 gauges=2 if faults else 1,
                 faults=faults,
             )

@@ -15,12 +15,12 @@ from shm_connectors.client import Client, joint_path
 from shm_connectors.simulator.field import Simulation
 from shm_connectors.timestamps import format_time, parse_time
 from shm_service.api.server import running
-from shm_service.demo.fleet import TYPE_ID, demo_joints, simulated_type
+from shm_service.demo.fleet import BURST_EVERY_S, TYPE_ID, demo_joints, simulated_type
 from shm_service.demo.receiver import Inbox, receiving
 from shm_service.replay import processed_state
 from shm_service.settings import Settings
 
-_BURSTS_A_ROUND = 20
+_BURSTS_A_ROUND = 28
 # The forecast that is set beside the truth is the first one after this share of the life.
 _JUDGED_AT = 0.6
 _DAY_NS = 86_400 * 10**9
@@ -78,7 +78,7 @@ def _usual_port_if_free() -> int:
 
 
 def run(demo: Demo, pause_s: float, on_alert: Callable[[dict[str, Any]], None]) -> list[Outcome]:
-    """Stream the joints' history, a week at a time with `pause_s` between weeks."""
+    """Stream the joints' history, ten days at a time with `pause_s` in between."""
     end_ns = time.time_ns() // 10**9 * 10**9
     demo.client.put(f"/v1/joint-types/{TYPE_ID}", simulated_type(0).model_dump(mode="json"))
     feeds = [
@@ -142,10 +142,12 @@ def _advance(client: Client, feed: _Feed, end_ns: int) -> bool:
         return False
     client.send(batch)
     processed_state(client, outcome.joint, batch.end_ns)
-    if not feed.judged:
+    is_last = batch.end_ns + _BURSTS_A_ROUND * BURST_EVERY_S * 1e9 > end_ns
+    is_due = feed.simulation.life_used(batch.end_ns) >= _JUDGED_AT
+    if (is_due or is_last) and not feed.judged:
         forecast = client.get(f"{path}/forecast")
         outcome.forecast_on_day = feed.day(forecast["time"])
         dates = forecast["failure_date"].items()
         outcome.forecast_life_days = {level: date and feed.day(date) for level, date in dates}
-        feed.judged = feed.simulation.life_used(batch.end_ns) >= _JUDGED_AT
+        feed.judged = is_due
     return True

@@ -5,10 +5,9 @@ import statistics
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from shm_models.mechanics.assessment import metrics as bond_metrics
-
 from shm_models.fatigue import stream as fatigue
 from shm_models.mechanics import bond_line
+from shm_models.mechanics.assessment import metrics as bond_metrics
 from shm_models.prognosis import tracker
 from shm_models.signal.observation import Observation
 from shm_service.processor.config import JointConfig

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from shm_models.mechanics.bond_line import BondLineConfig
-
 from shm_connectors.errors import InputError
 from shm_connectors.units import Conversion, conversion
 from shm_models.errors import ModelInputError
 from shm_models.mechanics import bond_line
+from shm_models.mechanics.bond_line import BondLineConfig
 from shm_models.signal.config import Channel, SignalConfig
 from shm_service.alerts.rules import ResolvedRule, Rule, resolve_rules
 from shm_service.joint_types.document import JointType
@@ -147,15 +146,30 @@ def _load_unit(
     return found
 
 
+def _sn_exponent(joint_type: JointType) -> float:
+    if joint_type.calibration:
+        return joint_type.calibration.sn_exponent
+    if joint_type.geometry and (law := joint_type.geometry.debond_growth):
+        # The energy release rate goes as the square of the load.
+        return 2 * law.exponent
+    return SignalConfig.sn_exponent
+
+
 def _signal_config(spec: JointSpec, joint_type: JointType) -> SignalConfig:
     calibration, fatigue = joint_type.calibration, joint_type.fatigue
     ratio = calibration.load_ratio if calibration else fatigue.load_ratio if fatigue else None
-    may_fall = bool(joint_type.geometry or (calibration and calibration.stiffness_sign < 0))
+    falling = (
+        {gauge.channel for gauge in joint_type.geometry.gauges} if joint_type.geometry else set()
+    )
+    if calibration and calibration.stiffness_sign < 0:
+        falling = set(spec.channels)
     config = SignalConfig(
-        channels=tuple(_channel(name, given, may_fall) for name, given in spec.channels.items()),
+        channels=tuple(
+            _channel(name, given, name in falling) for name, given in spec.channels.items()
+        ),
         loading=spec.loading,
-        sn_exponent=calibration.sn_exponent if calibration else SignalConfig.sn_exponent,
-        load_ratio=SignalConfig.load_ratio if ratio is None else ratio,
+        sn_exponent=_sn_exponent(joint_type),
+        load_ratio=ratio if ratio is not None and -1 <= ratio < 1 else SignalConfig.load_ratio,
         ultimate_load=_static_strength(joint_type),
         noise_gate=spec.noise_gate,
         burst_duty=spec.burst_duty,

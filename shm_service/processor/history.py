@@ -64,11 +64,10 @@ def assessment_of(
     seen: Observation | None,
     metrics: dict[str, float],
 ) -> Assessment:
-    """`seen` is the latest window. At an event it is older, and adds no evidence."""
+    """`seen` is the window that has just closed, or None at an event."""
     assert state.ageing
     usage = state.ageing.usage
-    fresh = seen if seen and seen.time_ns == time_ns else None
-    ratio = fresh.stiffness_ratio if fresh else None
+    ratio = seen.stiffness_ratio if seen else None
     line = summary_of(config, state, status, state.ageing.cycles, ratio)
     return Assessment(
         time_ns=time_ns,
@@ -76,13 +75,13 @@ def assessment_of(
         status=status,
         risk=line.risk,
         cycles=line.cycles,
-        estimated_cycles=seen.estimated_cycles if seen else 0.0,
+        estimated_cycles=(seen or state.signal).estimated_cycles,
         equivalent_cycles=usage.wear / wear_per_cycle(usage, usage.load, config.life_ratio),
         load=usage.load,
         stiffness_ratio=ratio,
         damage_index=line.damage_index,
-        temperature=fresh.temperature if fresh else None,
-        indicators=fresh.indicators if fresh else {},
+        temperature=seen.temperature if seen else None,
+        indicators=seen.indicators if seen else {},
         state_probabilities=tuple(round(share, 6) for share in state.outlook.state_probabilities),
         remaining_cycles=line.remaining_cycles,
         failure_date=line.failure_date,

@@ -1,8 +1,12 @@
 """What the alert rules are told. A metric that is left out means that there is no evidence."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
 from shm_models.fatigue import stream as fatigue
 from shm_models.mechanics import assessment as bond_line
 from shm_models.signal.observation import Observation
+from shm_service.alerts.rules import ResolvedRule
 from shm_service.processor.ageing import Ageing, ratcheting_rate
 from shm_service.processor.config import JointConfig
 from shm_service.processor.outlook import Outlook
@@ -13,9 +17,7 @@ _ENDLESS = 1e30
 _UNSEEN = frozenset({"usage_only", "stale_indicators"})
 
 
-def window_metrics(
-    config: JointConfig, ageing: Ageing, outlook: Outlook, seen: Observation
-) -> dict[str, float]:
+def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> dict[str, float]:
     calibration = config.joint_type.calibration
     metrics: dict[str, float | None] = {
         "faulty_gauges": sum(gauge.fault is not None for gauge in seen.gauges),
@@ -24,17 +26,47 @@ def window_metrics(
     }
     if seen.indicators and ageing.life:
         metrics["damage_index"] = ageing.damage_index
-    if seen.stiffness_ratio is not None:
+    if seen.stiffness_ratio is not None and not _only_local_strain(config):
         sign = calibration.stiffness_sign if calibration else 1
         metrics["stiffness_loss"] = sign * (1 - seen.stiffness_ratio)
     if (section := config.joint_type.fatigue) and ageing.strength:
         report = fatigue.report(section, ageing.strength)
         metrics |= {"miner_sum": report.miner_sum, "strength_margin": report.strength_margin}
-        believed = not belies_curve(outlook, report.miner_sum)
-        if believed and report.residual_strength is not None and section.static_strength:
+        if report.residual_strength is not None and section.static_strength:
             metrics["strength_loss"] = 1 - report.residual_strength / section.static_strength
     metrics |= bond_metrics(config, ageing)
     return {name: float(value) for name, value in metrics.items() if value is not None}
+
+
+def _only_local_strain(config: JointConfig) -> bool:
+    """A gauge beside a debond's front tells of the debond, and not of the joint's stiffness."""
+    geometry = config.joint_type.geometry
+    if geometry is None or config.joint_type.calibration:
+        return False
+    placed = {gauge.channel for gauge in geometry.gauges}
+    return all(
+        channel.name in placed
+        for channel in config.signal.channels
+        if channel.role in ("strain", "cyclic_strain", "displacement", "stiffness")
+    )
+
+
+def rules_in_force(
+    config: JointConfig, outlook: Outlook, metrics: Mapping[str, float]
+) -> Sequence[ResolvedRule]:
+    """Where the gauges belie the S-N curve, residual strength is at most a warning.
+
+    At a load that was never tested the curve is a guess, and then it raises no alert at all.
+    """
+    if not belies_curve(outlook, metrics.get("miner_sum")):
+        return config.rules
+    guessed = "load_outside_calibration" in outlook.warning_codes
+    return [
+        replace(rule, critical=None, warning=None if guessed else rule.warning or rule.critical)
+        if rule.name == "residual_strength"
+        else rule
+        for rule in config.rules
+    ]
 
 
 def belies_curve(outlook: Outlook, miner_sum: float | None) -> bool:

@@ -11,6 +11,9 @@ _DOUBTS = frozenset(
         "load_outside_calibration",
         "outlived_calibration",
         "stale_indicators",
+        "late_baseline",
+        "load_not_constant",
+        "no_response",
         "unknown_past",
         "temperature_outside_range",
     }
@@ -50,6 +53,8 @@ def monitored_status(
         return "learning"
     if (ageing.damage_index or 0.0) >= _WORN_OUT:
         return "warning"
+    if ageing.life is None and not (ageing.bond and ageing.bond.damage):
+        return "uncertain"
     codes = (*outlook.warning_codes, *(warning.code for warning in seen.warnings))
     return "healthy" if _DOUBTS.isdisjoint(codes) else "uncertain"
 

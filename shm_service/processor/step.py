@@ -1,6 +1,6 @@
 """The pure step: a joint's state and a batch in; new state, assessments and alert changes out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from shm_connectors.errors import InputError
 from shm_models.signal import stream
 from shm_models.signal.observation import Observation
 from shm_service.alerts.evaluation import AlertChange, RuleState, evaluate, resolve_all
+from shm_service.alerts.rules import ResolvedRule
 from shm_service.processor import ageing, metrics, outlook
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Assessment
@@ -113,7 +114,7 @@ class _Run:
         for seen in windows:
             last = max(int(np.searchsorted(time_ns, seen.time_ns, "right")), first)
             self._watch_peaks(time_ns, readings, slice(first, last))
-            self._observe(seen)
+            self._observe(seen, seen.time_ns)
             first = last
         self._watch_peaks(time_ns, readings, slice(first, len(batch)), whole=not first)
 
@@ -122,7 +123,8 @@ class _Run:
             signal, windows = stream.flush(self.config.signal, self.state.signal)
             self.state = replace(self.state, signal=signal)
             for seen in windows:
-                self._observe(seen)
+                # Later than the last reading, so that a rewind to that reading takes it back.
+                self._observe(seen, seen.time_ns + 1)
 
     def apply(self, event: JointEvent) -> None:
         self.flush()
@@ -154,7 +156,7 @@ class _Run:
         values: dict[str, float] = {}
         if event.kind == "inspection" and config.bond_line and state.failed_ns is None:
             values = self._take_finding(aged, time_ns)
-        self._record(time_ns, self.state.signal.latest, values)
+        self._record(time_ns, None, values)
 
     def _take_finding(self, aged: Ageing, time_ns: int) -> dict[str, float]:
         prediction = self._forecast(aged, self.state.outlook.stiffness_ratio)
@@ -162,13 +164,10 @@ class _Run:
         values |= metrics.forecast_metrics(aged, self.state.outlook)
         # What an inspector measured needs no second reading to confirm it.
         rules = [replace(rule, persistence=1) for rule in self.config.rules]
-        run = _Run(replace(self.config, rules=tuple(rules)), self.state)
-        run._evaluate(time_ns, values, None, prediction)
-        self.state = run.state
-        self.changes += run.changes
+        self._evaluate(rules, time_ns, values, None, prediction)
         return values
 
-    def _observe(self, seen: Observation) -> None:
+    def _observe(self, seen: Observation, time_ns: int) -> None:
         config, state = self.config, self.state
         assert state.ageing
         aged = ageing.age(config, state.ageing, seen)
@@ -178,9 +177,10 @@ class _Run:
         if due := outlook.is_due(state.outlook, aged, seen):
             prediction = self._forecast(aged, seen.stiffness_ratio or state.outlook.stiffness_ratio)
             values |= metrics.forecast_metrics(aged, self.state.outlook)
-        values |= metrics.window_metrics(config, aged, self.state.outlook, seen)
+        values |= metrics.window_metrics(config, aged, seen)
         details, reported = metrics.gauge_details(seen), len(self.changes)
-        self._evaluate(seen.time_ns, values, details, prediction)
+        rules = metrics.rules_in_force(config, self.state.outlook, values)
+        self._evaluate(rules, time_ns, values, details, prediction)
         if alerted := len(self.changes) > reported:
             # An alert's message quotes the forecast, which must be that of this moment.
             if not due:
@@ -189,7 +189,7 @@ class _Run:
             # A rule has begun to move, so the next window confirms or denies it.
             self.state = replace(self.state, outlook=replace(self.state.outlook, due_ns=0))
         if due or alerted or is_news(self.state, seen):
-            self._record(seen.time_ns, seen, values)
+            self._record(time_ns, seen, values)
 
     def _forecast(self, aged: Ageing, stiffness_ratio: float | None) -> Prediction | None:
         prediction = predict(self.config, aged)
@@ -198,6 +198,7 @@ class _Run:
 
     def _evaluate(
         self,
+        rules: Sequence[ResolvedRule],
         time_ns: int,
         values: Mapping[str, float],
         details: Mapping[str, str] | None = None,
@@ -205,15 +206,15 @@ class _Run:
     ) -> None:
         config, before = self.config, self.state.rules
         failure_within = prediction.failure_within if prediction else None
-        rules, changes = evaluate(
-            config.rules, before, config.joint_id, time_ns, values, details, failure_within
+        after, changes = evaluate(
+            rules, before, config.joint_id, time_ns, values, details, failure_within
         )
-        if rules is not before:
-            self.state = replace(self.state, rules=rules)
+        if after is not before:
+            self.state = replace(self.state, rules=after)
         self.changes += changes
 
     def _record(self, time_ns: int, seen: Observation | None, values: dict[str, float]) -> None:
-        status = status_of(self.state, seen)
+        status = status_of(self.state, seen or self.state.signal.latest)
         made = assessment_of(self.config, self.state, time_ns, status, seen, values)
         # History holds one assessment for each time.
         if self.assessments and self.assessments[-1].time_ns == time_ns:
@@ -234,7 +235,7 @@ class _Run:
             if highest >= armed.next_level(last := reported.get(quantity, 0.0)):
                 for row, peak in records(watch, armed, readings.channels, rows, last):
                     values = {name: peak * unit for name, unit in armed.per_unit.items()}
-                    self._evaluate(int(time_ns[row]), values)
+                    self._evaluate(self.config.rules, int(time_ns[row]), values)
                     reported = reported | {quantity: peak}
             peaks = Peaks(peaks.window | {quantity: highest}, reported, peaks.usual_load)
             self.state = replace(self.state, peaks=peaks)

@@ -58,8 +58,7 @@ def about_miner_sum(outlook: Outlook, miner_sum: float | None) -> Iterator[str]:
     if miner_sum and miner_sum > 0.5 and belies_curve(outlook, miner_sum):
         yield (
             f"The loads alone give a Miner sum of {miner_sum:.2g}, but the gauges show far less "
-            "damage than that, so the residual strength raises no alert. Check that they can see "
-            "the bond line, and that the type fits this joint."
+            "damage than that. Check that they can see the bond line, and that the type fits."
         )
 
 

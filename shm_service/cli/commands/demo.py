@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_PAUSE_S = 0.7
+_PAUSE_S = 1.0
 
 
 @app.command()
@@ -70,10 +70,12 @@ def _show(outcomes: "list[Outcome]") -> None:
     def days(value: float | None, unknown: str = "?") -> str:
         return unknown if value is None else f"{value:,.0f}"
 
-    table = Table(title="Forecast beside true life, in days of service (simulated)")
+    table = Table(
+        title="Forecast beside true life, in days of service (simulated)", box=None, pad_edge=False
+    )
     table.add_column("Joint", no_wrap=True)
-    for heading in ("Made on", "Forecast", "90 % interval", "True life", "First alert"):
-        table.add_column(heading, justify="right")
+    for heading in ("On day", "Forecast", "90 % interval", "True life", "Alert"):
+        table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("Status", no_wrap=True)
     for outcome in outcomes:
         life = outcome.forecast_life_days
