@@ -10,6 +10,7 @@ from tests.support.service import STRAIN_AND_LOAD, Served
 
 BATCH = {"time": ["2026-01-01T00:00:00Z"], "channels": {"sg1": [1]}}
 SPEC = {"structure": "north", "type": "composite-double-lap", "channels": STRAIN_AND_LOAD}
+ONLY_COMPUTE = ("/what-if", "/joint-analysis", "/joint-analysis/report", "/query")
 PUBLIC = {"/healthz", "/readyz", "/ping"}
 
 
@@ -58,7 +59,7 @@ def test_an_ingest_key_reads_nothing_and_a_read_key_changes_nothing(locked):
     for method, path in locked.operations:
         if method == "get" and path.startswith("/v1/"):
             assert call(locked, "gateway", method, filled(path)).status_code == 403, path
-        elif method != "get" and not path.endswith(("/what-if", "/joint-analysis", "/query")):
+        elif method != "get" and not path.endswith(ONLY_COMPUTE):
             assert call(locked, "planner", method, filled(path), {}).status_code == 403, path
     assert call(locked, "gateway", "post", "/v1/joints/n1/readings", BATCH).status_code == 200
     assert call(locked, "planner", "get", "/v1/joints/n1/state").status_code == 200
