@@ -10,7 +10,6 @@ from shm_models.fatigue.crack_growth import Cycles
 from shm_models.fatigue.notch_report import report_hot_spot
 from shm_models.mechanics.assessment import Interval
 from shm_models.mechanics.bond_line import build_notches
-from shm_models.mechanics.bond_line_state import MODEL_ERROR
 from shm_models.mechanics.capacity import capacities, critical_debond, governing
 from shm_models.mechanics.debond_estimate import (
     LEVELS,
@@ -20,6 +19,7 @@ from shm_models.mechanics.debond_estimate import (
     believe,
     quantiles,
     rate_prior,
+    ratio_error,
 )
 from shm_models.mechanics.debond_life import repeats_left
 from shm_models.mechanics.limits import geometry_warnings, load_warnings
@@ -109,8 +109,8 @@ def analyse_joint(joint: JointFile) -> JointAnalysis:
 
 def _cycles(joint: JointFile) -> Cycles:
     blocks = [(block.peak_n, block.valley_n, block.count) for block in joint.spectrum]
-    ends = sorted([joint.load_n, joint.load_n * joint.load_ratio], reverse=True)
-    peak, valley, count = np.array(blocks or [(*ends, 1.0)]).T
+    ends = (joint.load_n, joint.load_n * joint.load_ratio)
+    peak, valley, count = np.array(blocks or [(max(ends), min(ends), 1.0)]).T
     return Cycles(peak / 1000, valley / 1000, count)
 
 
@@ -132,7 +132,7 @@ def _implied_damage(
     if joint.stiffness_ratio is None:
         return None
     ratio = 1 / joint.stiffness_ratio
-    error = math.hypot(joint.ratio_uncertainty * max(ratio, 1), MODEL_ERROR * (ratio - 1))
+    error = ratio_error(ratio, joint.ratio_uncertainty)
     belief = believe(tables.damage, Anchor((0.0,)), [Evidence(ratio, error, compliance)], None)
     if belief.misfit > MISFIT_LIMIT:
         message = "No damage of the configured kind gives this stiffness_ratio."

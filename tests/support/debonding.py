@@ -1,12 +1,32 @@
 """A simulated joint whose debond grows. The truth comes from direct solves, not from the tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from shm_connectors.batch import Batch
 from shm_models.mechanics import response
+from shm_models.mechanics.geometry import Gauge
 from shm_models.mechanics.lap import build_lap
+from shm_models.mechanics.materials import DebondGrowth
 from shm_models.signal.observation import Observation, Spectrum
+from tests.support.geometries import DOUBLE_LAP, GAUGED_SINGLE_LAP
+
+START_NS = 1_767_225_600 * 10**9
+SAMPLES_A_CYCLE, STEP_NS = 20, 10**7
+NOISE = 0.01
+CHANNELS = {
+    "f": {"role": "load", "unit": "kN"},
+    "d": {"role": "displacement", "unit": "mm"},
+    "sg": {"role": "strain", "unit": "ue"},
+}
+FIELDS = {"d": response.DISPLACEMENT, "sg": response.gauge_field(0)}
+DOUBLE = replace(
+    DOUBLE_LAP,
+    gauges=(Gauge("sg", 12, length_mm=3),),
+    debond_growth=DebondGrowth(1e-14, 4, "g-range"),
+)
+SINGLE = replace(GAUGED_SINGLE_LAP, debond_growth=DebondGrowth(1e-16, 4, "g-range"))
 
 
 def true_fields(geometry, debond, load_kn):
@@ -79,3 +99,16 @@ class GrowingDebond:
         terms = np.polyfit(self.loads, self.fields[..., index].T, 2)
         at_size = [np.interp(self.debond(cycle), self.sizes, term) for term in terms]
         return (at_size[0] * load + at_size[1]) * load + at_size[2]
+
+
+def noisy_readings(name, truth, gauges, first, last):
+    """Cycles `first` to `last`, with noise of 1 % of each channel's range."""
+    step = np.arange(first * SAMPLES_A_CYCLE, last * SAMPLES_A_CYCLE)
+    cycle, noise = step / SAMPLES_A_CYCLE, np.random.default_rng(first)
+    load = truth.peak_kn * (0.55 - 0.45 * np.cos(2 * np.pi * cycle))
+    clean = {"f": load} | {gauge: truth.reading(FIELDS[gauge], cycle, load) for gauge in gauges}
+    channels = {
+        channel: values + noise.normal(0, NOISE * np.ptp(values[:SAMPLES_A_CYCLE]), len(step))
+        for channel, values in clean.items()
+    }
+    return Batch(name, START_NS + step * STEP_NS, channels)

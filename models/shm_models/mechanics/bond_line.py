@@ -8,6 +8,7 @@ debond. A channel whose place is not in the geometry is not used.
 import math
 import statistics
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from shm_models.mechanics.bond_line_state import (
     BondLineConfig,
     BondLineState,
     HotSpotState,
-    Mark,
     Reading,
     channel_response,
     current_belief,
@@ -30,8 +30,11 @@ from shm_models.mechanics.bond_line_state import (
 )
 from shm_models.mechanics.checks import require_choice, require_within
 from shm_models.mechanics.debond_estimate import (
+    FRONT_SPREAD,
     LEVELS,
+    MODEL_ERROR,
     Anchor,
+    Mark,
     after_inspection,
     even_levels,
     quantiles,
@@ -44,9 +47,8 @@ from shm_models.signal.config import SignalConfig
 from shm_models.signal.observation import Observation
 
 STALE_WINDOWS = 5
-_MARK_SPACING = 0.05
-# A real debond front is not straight, so no interval is narrower than this share of the overlap.
-_FRONT_SPREAD = 0.01
+_TREND_WINDOWS, _GAP_WINDOWS = 7, 3
+_MARK_SPACING, _WIDEST_MARK = 0.05, 0.3
 
 
 def build_notches(geometry: Geometry) -> tuple[Notch, ...]:
@@ -193,7 +195,10 @@ def inspect(
         anchor=anchor,
         exposure=np.zeros_like(state.exposure),
         unseen_exposure=np.zeros_like(state.exposure),
-        readings=fresh,
+        readings={
+            name: replace(each, lowest=each.value, highest=each.value)
+            for name, each in fresh.items()
+        },
         references={channel: reading.value for channel, reading in fresh.items()},
         marks=(),
         unloaded_cycles=0.0,
@@ -246,13 +251,18 @@ def _read(
     for channel, ratio in ratios.items():
         compliance = _at_baseline_load(config, state, channel, cycles) / abs(ratio)
         noise = (seen.relative_error or 0.0) * compliance
-        before = readings.get(channel, Reading((), compliance, noise**2))
-        # The median drops one wild window, and only a noisy channel is averaged for longer.
-        latest = (*before.latest[-2:], compliance)
+        before = readings.get(channel, Reading((), compliance, noise**2, compliance, compliance))
+        after_gap = max(before.missed - 1, state.blind_windows) >= _GAP_WINDOWS
+        latest = (compliance,) if after_gap else (*before.latest[1 - _TREND_WINDOWS :], compliance)
+        change = _present_value(latest) - before.value
+        # Only a noisy channel is averaged for longer, and only while it stays within its noise.
         gain = min(max((floor * compliance / (noise or 1e-12)) ** 2, 0.05), 1.0)
-        value = before.value + gain * (statistics.median(latest) - before.value)
+        gain = 1.0 if abs(change) > 3 * noise else gain
+        value = before.value + gain * change
         variance = (1 - gain) ** 2 * before.variance + (gain * noise) ** 2
-        readings[channel] = Reading(latest, value, variance)
+        readings[channel] = Reading(
+            latest, value, variance, min(before.lowest, value), max(before.highest, value)
+        )
 
     stiffness, absolute = state.baseline_stiffness, seen.indicators.get("stiffness")
     roles = {channel.role for channel in config.signal.channels}
@@ -274,6 +284,17 @@ def _read(
         unseen_exposure=np.zeros_like(state.exposure),
         blind_windows=0,
     )
+
+
+def _present_value(latest: tuple[float, ...]) -> float:
+    """The median of three windows, each carried forward along the trend.
+
+    The median drops one wild window; without the trend it would trail a growing debond.
+    """
+    steps = [later - earlier for earlier, later in pairwise(latest)]
+    trend = statistics.median(steps) if len(latest) == _TREND_WINDOWS else 0.0
+    carried = [value + age * trend for age, value in enumerate(latest[:-4:-1])]
+    return max(statistics.median(carried), min(latest) / 2)
 
 
 def _at_baseline_load(
@@ -299,12 +320,15 @@ def _estimate(config: BondLineConfig, state: BondLineState) -> BondLineState:
         return replace(state, damage=known, misfit=0.0)
     belief = current_belief(config, state, readings)
     low, middle, high = quantiles(belief.length, belief.weight, LEVELS).tolist()
-    spread = _FRONT_SPREAD * float(grid[-1])
-    damage = (max(min(low, middle - spread), 0.0), middle, max(high, middle + spread))
+    grown = middle - statistics.median(state.anchor.lengths)
+    spread = max(FRONT_SPREAD * float(grid[-1]), MODEL_ERROR * grown if config.tables.lap else 0.0)
+    top = config.geometry.length_mm if config.tables.lap else float(grid[-1])
+    damage = (max(min(low, middle - spread), 0.0), middle, min(max(high, middle + spread), top))
 
     marks = tuple(mark for mark in state.marks if mark.length <= high)
     last = marks[-1].length if marks else state.anchor.lengths[0]
-    if follows_law and readings and middle >= last + _MARK_SPACING * grid[-1]:
+    resolved = readings and not state.blind_windows and high - low < _WIDEST_MARK * grid[-1]
+    if follows_law and resolved and middle >= last + _MARK_SPACING * grid[-1]:
         marks = (*marks[-1:], Mark(middle, state.exposure))
     return replace(state, damage=damage, misfit=belief.misfit, marks=marks)
 
@@ -328,6 +352,6 @@ def _inspect_crack(
         sizes = np.geomspace(before, [expected, found], 33)
         rates = growth_per_repeat(notch, sizes.ravel(), stress).reshape(sizes.shape)
         if rates.all():
-            predicted, actual = np.trapezoid(1 / rates, sizes, axis=0)
+            predicted, actual = np.asarray(np.trapezoid(1 / rates, sizes, axis=0))
             factor *= float(actual / predicted)
     return HotSpotState(spot.damage, found, found, factor)

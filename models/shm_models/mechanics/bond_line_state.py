@@ -7,16 +7,21 @@ import numpy as np
 
 from shm_models.arrays import FloatArray
 from shm_models.fatigue.notch import Notch
-from shm_models.mechanics.debond_estimate import Anchor, Belief, Evidence, believe
+from shm_models.mechanics.debond_estimate import (
+    MODEL_ERROR,
+    Anchor,
+    Belief,
+    Evidence,
+    Mark,
+    believe,
+    ratio_error,
+)
 from shm_models.mechanics.geometry import Geometry
 from shm_models.mechanics.lap import line_load_per_kn
 from shm_models.mechanics.recent_loads import RecentLoads
 from shm_models.mechanics.response import DISPLACEMENT
 from shm_models.mechanics.tables import Tables
 from shm_models.signal.config import SignalConfig
-
-# The share of a change in compliance that the models may get wrong.
-MODEL_ERROR = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,11 +43,16 @@ class BondLineConfig:
 
 @dataclass(frozen=True)
 class Reading:
-    """A channel's compliance over its baseline: the last windows', and smoothed."""
+    """A channel's compliance over its baseline: the last windows', and smoothed.
+
+    `lowest` and `highest` are of the smoothed value since the anchor.
+    """
 
     latest: tuple[float, ...]
     value: float
     variance: float
+    lowest: float
+    highest: float
     missed: int = 0
 
 
@@ -54,14 +64,6 @@ class HotSpotState:
     crack_mm: float | None = None
     measured_mm: float | None = None
     rate_factor: float = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Mark:
-    """A length that the debond passed, and the exposure until then."""
-
-    length: float
-    exposure: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,15 +144,16 @@ def evidence(config: BondLineConfig, state: BondLineState) -> dict[str, Evidence
         reference = state.references.get(channel)
         if response is None or reference is None or not sees_damage(config, response):
             continue
-        ratio, model_error = reading.value / reference, MODEL_ERROR
+        model, noise = MODEL_ERROR, math.sqrt(reading.variance) / reference
         if index == DISPLACEMENT:
-            model_error = max(model_error, abs((stiffness_mismatch(config, state) or 1) - 1))
-        error = math.hypot(
-            config.geometry.ratio_uncertainty * max(ratio, 1),
-            math.sqrt(reading.variance) / reference,
-            min(model_error, 0.3) * (ratio - 1),
+            model = min(max(model, abs((stiffness_mismatch(config, state) or 1) - 1)), 0.3)
+        floor = config.geometry.ratio_uncertainty
+        now, lowest, highest = (
+            (value / reference, ratio_error(value / reference, floor * slack, noise, model))
+            # The extreme of many windows strays further than any one of them.
+            for value, slack in ((reading.value, 1), (reading.lowest, 3), (reading.highest, 3))
         )
-        found[channel] = Evidence(ratio, error, response)
+        found[channel] = Evidence(*now, response, (lowest, highest))
     return found
 
 
@@ -159,4 +162,6 @@ def current_belief(
 ) -> Belief:
     law = config.geometry.debond_growth
     exposures = (state.exposure, state.unseen_exposure) if law else None
-    return believe(config.tables.damage, state.anchor, list(readings.values()), exposures)
+    return believe(
+        config.tables.damage, state.anchor, list(readings.values()), exposures, state.marks
+    )

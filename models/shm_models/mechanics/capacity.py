@@ -59,7 +59,7 @@ def _capacities(tables: Tables, heating: int) -> dict[str, FloatArray]:
             middle = (low + high) / 2
             failed = value(np.exp(middle)) >= level
             low, high = np.where(failed, low, middle), np.where(failed, middle, high)
-        return np.exp(high[:, 0])
+        return np.asarray(np.exp(high[:, 0]))
 
     def shear(loads: FloatArray) -> FloatArray:
         return tables.peak(SHEAR, loads, heating)

@@ -9,6 +9,7 @@ are mostly systematic: a million windows do not make the estimate a thousand tim
 length of the tables' grid.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,10 @@ from shm_models.fatigue.crack_growth import crossing_times
 LEVELS = (0.05, 0.5, 0.95)
 # Readings this many standard errors from every candidate are not explained by a debond.
 MISFIT_LIMIT = 4.0
+# The share of a change in compliance that the models may get wrong.
+MODEL_ERROR = 0.1
+# A real debond front is not straight: it is blurred over this share of the overlap.
+FRONT_SPREAD = 0.01
 
 _RATE_STEPS = np.linspace(-1, 1, 241)
 _GROWTH_SHARES = np.linspace(0, 1, 161) ** 1.5
@@ -44,11 +49,23 @@ class Anchor:
 
 @dataclass(frozen=True)
 class Evidence:
-    """A channel's compliance over its value at the anchor, and its response at each length."""
+    """A channel's compliance over its value at the anchor, and its response at each length.
+
+    `extremes` are the lowest and highest ratios since the anchor, each with its standard error.
+    """
 
     ratio: float
     error: float
     response: FloatArray
+    extremes: tuple[tuple[float, float], tuple[float, float]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """A length that the debond was seen to pass, and the exposure until then."""
+
+    length: float
+    exposure: FloatArray
 
 
 @dataclass(frozen=True)
@@ -68,7 +85,12 @@ class Belief:
 def quantiles(values: FloatArray, weights: FloatArray, levels: Sequence[float]) -> FloatArray:
     order = np.argsort(values, kind="stable")
     total = np.cumsum(weights[order])
-    return values[order[np.searchsorted(total, np.multiply(levels, total[-1]))]]
+    return np.asarray(values[order[np.searchsorted(total, np.multiply(levels, total[-1]))]])
+
+
+def ratio_error(ratio: float, floor: float, noise: float = 0, model: float = MODEL_ERROR) -> float:
+    """The standard error of a compliance ratio; `model` is a share of its change."""
+    return math.hypot(floor * max(ratio, 1), noise, model * (ratio - 1))
 
 
 def even_levels(count: int) -> list[float]:
@@ -93,6 +115,7 @@ def believe(
     anchor: Anchor,
     evidence: Sequence[Evidence],
     exposures: tuple[FloatArray, FloatArray] | None,
+    marks: Sequence[Mark] = (),
 ) -> Belief:
     """`exposures` are those before and after the readings were taken; None without a law."""
     starts = np.array(anchor.lengths)[:, None]
@@ -104,13 +127,26 @@ def believe(
         log_rate = np.append(log_rate, rates)
         prior = np.append(_LAW_IS_WRONG * prior, (1 - _LAW_IS_WRONG) * weights)
 
-    squares = np.zeros(length.shape)
+    squares, penalty = np.zeros(length.shape), np.zeros(length.shape)
     for reading in evidence:
         size = np.abs(np.interp(length, grid, reading.response))
         at_start = np.maximum(size[:, :1], 1e-6 * np.abs(reading.response).max())
-        squares += ((size / at_start - reading.ratio) / reading.error) ** 2
+        steepness = np.interp(length, grid, np.abs(np.gradient(reading.response, grid[1])))
+        blur = steepness / at_start * np.minimum(FRONT_SPREAD * grid[-1], 0.3 * (length - starts))
+        widening = 1 + (blur / reading.error) ** 2
+        squares += ((size / at_start - reading.ratio) / reading.error) ** 2 / widening
+        penalty += np.log(widening) + _history_misfit(grid, length, reading)
     best = float(squares.min())
-    weight = prior * np.exp((best - squares) / 2)
+    weight = prior * np.exp((best - squares - penalty) / 2)
+    if exposures is not None and evidence:
+        lawful = slice(len(_FREE_PRIOR), None)
+        # A joint that gives readings has not come apart, whatever the law says.
+        weight[:, lawful] *= length[:, lawful] < grid[-1]
+        # The rate until the last mark still counts when a gauge has stopped responding to growth.
+        for mark in marks[-1:]:
+            miss = _grow(grid, mark.exposure, starts, np.exp(log_rate[lawful])) - mark.length
+            miss /= 2 * MODEL_ERROR * max(mark.length - starts.min(), 0.05 * grid[-1])
+            weight[:, lawful] *= np.exp(-np.minimum(miss**2, 9) / 2)
     if exposures is not None and exposures[1].any():
         factors = np.exp(np.nan_to_num(log_rate, nan=anchor.log_rate))
         length = _grow(grid, exposures[1], length, factors)
@@ -158,6 +194,27 @@ def after_inspection(
     )
     scatter = max(float(high - low) / 2, min(_LEAST_SCATTER, anchor.scatter))
     return replace(anchor, log_rate=float(middle), scatter=scatter), contradicts
+
+
+def _history_misfit(grid: FloatArray, length: FloatArray, reading: Evidence) -> FloatArray | float:
+    """Which side of a turning point a gauge is on, from the extremes that it has been through.
+
+    Without this, a reading that rises and falls back would be taken for a debond that healed.
+    The penalties are capped, as a passing disturbance or a gap in the readings explains them too.
+    """
+    size = np.abs(reading.response)
+    rise, fall = size - np.minimum.accumulate(size), np.maximum.accumulate(size) - size
+    if reading.extremes is None or min(rise.max(), fall.max()) < 0.02 * size[0]:
+        return 0.0
+    (lowest, low_error), (highest, high_error) = reading.extremes
+    misfit = np.empty(length.shape)
+    for row, lengths in enumerate(length):
+        at_start = max(np.interp(lengths[0], grid, size), 1e-6 * size.max())
+        ahead = np.where(grid > lengths[0], size / at_start, 1)
+        above = (highest - np.interp(lengths, grid, np.maximum.accumulate(ahead))) / high_error
+        below = (np.interp(lengths, grid, np.minimum.accumulate(ahead)) - lowest) / low_error
+        misfit[row] = above.clip(-2.5, 3.5) ** 2 + below.clip(0, 3.5) ** 2
+    return misfit
 
 
 def _grow(

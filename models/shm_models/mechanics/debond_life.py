@@ -31,7 +31,8 @@ def repeats_left(
     rates = np.interp(sizes, grid, growth)
     crossings = np.where(rates[:-1] > 0, crossing_times(sizes, rates), DORMANT)
     # Summing from the critical end keeps short lives exact beside dormant ones.
-    return np.interp(lengths, sizes, np.append(np.cumsum(crossings[::-1])[::-1], 0.0))
+    to_go = np.append(np.cumsum(crossings[::-1])[::-1], 0.0)
+    return np.asarray(np.interp(lengths, sizes, to_go))
 
 
 def grows_below_threshold(config: BondLineConfig, state: BondLineState) -> bool:

@@ -104,7 +104,7 @@ def nonlinear_shear(
         if result is None or not result.success:
             step /= 4
         elif level == 1:
-            return law(unit * result.sol(beta * x)[0])
+            return np.asarray(law(unit * result.sol(beta * x)[0]))
         else:
             guess, reached, step = result.sol(mesh), level, 2 * step
     raise ModelInputError(f"the adhesive's law carries only about {reached:.0%} of this load")

@@ -111,6 +111,15 @@ def test_a_debond_past_the_gauge_is_only_bounded_from_below():
     assert "debond_reached_gauge" in joint.codes
 
 
+def test_the_law_carries_a_debond_on_past_the_only_gauge():
+    geometry = replace(GROWING, gauges=(Gauge("sg", 15),))
+    joint, truth = Joint(geometry, ("f", "sg")), GrowingDebond(geometry, 10, 3)
+    for cycle in np.linspace(0, 0.6 * truth.life, 61)[1:]:
+        strains = [truth.reading(gauge_field(0), then, 10) for then in (0, cycle)]
+        joint.see({"sg": strains[0] / strains[1]}, cycles=truth.life / 100, times=1)
+    assert joint.now.debond_mm.p50 == approx(truth.debond(cycle), abs=3)
+
+
 def test_readings_that_no_debond_explains_are_flagged():
     assert "change_unexplained" in Joint(DOUBLE_LAP).see({"d": 1.1}).codes
     collapsed = Joint(DOUBLE_LAP).see({"d": 0.3})
@@ -136,6 +145,22 @@ def test_a_single_lap_is_not_thought_damaged_when_its_load_drops():
     assert ratio(0, 1.5)["d"] < 0.93
     assert joint.see(ratio(0, 1.5), peak=1.5).now.debond_mm.p50 < 0.3
     assert joint.see(ratio(8, 1.5), peak=1.5, times=8).now.debond_mm.p50 == approx(8, abs=0.5)
+
+
+def test_a_gauge_that_rises_and_falls_back_does_not_heal_the_debond():
+    def ratio(debond):
+        slopes = [true_slope(GAUGED_SINGLE_LAP, a, gauge_field(0), 5) for a in (0, debond)]
+        return {"sg": slopes[0] / slopes[1]}
+
+    joint = Joint(GAUGED_SINGLE_LAP, ("f", "sg"))
+    for debond in np.linspace(0, 8, 33):
+        joint.see(ratio(debond), peak=5, times=1)
+    assert ratio(6)["sg"] < 0.86 and ratio(8)["sg"] == approx(1, abs=0.05)
+    assert joint.now.debond_mm.p50 == approx(8, abs=0.5)
+    disturbed = Joint(GAUGED_SINGLE_LAP, ("f", "sg")).see({"sg": 1}, peak=5)
+    assert (
+        disturbed.see({"sg": 0.94}, peak=5).see({"sg": 1}, peak=5, times=8).metrics["debond_mm"] < 1
+    )
 
 
 def test_a_beams_stiffness_gives_its_glue_modulus():
