@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from shm_models.arrays import FloatArray
+from shm_models.signal.compiled import array_kernel, inner_kernel
 from shm_models.signal.layout import (
     BINS_PER_OCTAVE,
     RESIDUE_POINTS,
@@ -15,7 +15,15 @@ from shm_models.signal.layout import (
 )
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
+def counted_value(core: Record, track: Record, value: float) -> float:
+    """A reading in the unit of the spectrum, less any apparent strain that was given."""
+    if track.apparent != 0 and core.temperature_ns:
+        value -= track.apparent * (core.temperature - core.first_temperature)
+    return float(track.to_load * value + track.load_offset)
+
+
+@inner_kernel
 def add_seen(core: Record, cycles: float) -> None:
     core.seen += cycles
     core.since_counter += cycles
@@ -29,24 +37,25 @@ def add_seen(core: Record, cycles: float) -> None:
         core.estimated += cycles / core.duty - cycles
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def cycle_rate(core: Record) -> float:
     """Cycles a nanosecond while logging.
 
     A short burst holds too few turning points to count a rate from, so the time between them
     is used when that agrees with the count to one turning point a burst.
     """
-    if core.rate_ns == 0:
+    logged = core.rate_ns + core.logged_ns
+    if logged == 0:
         return 0.0
-    rate: float = core.rate_turns / core.rate_ns
+    rate: float = core.rate_turns / logged
     if core.rate_span_ns > 0:
         timed: float = core.rate_spans / core.rate_span_ns
-        if abs(timed - rate) * core.rate_ns <= 1.5 * (core.rate_bursts + 1):
+        if abs(timed - rate) * logged <= 1.5 * (core.rate_bursts + 1):
             rate = timed
     return 0.5 * rate
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def fill_gap(core: Record, gap_ns: float) -> None:
     if core.fills_gaps and not core.counter_trusted:
         cycles = cycle_rate(core) * gap_ns
@@ -55,7 +64,7 @@ def fill_gap(core: Record, gap_ns: float) -> None:
     core.rate_bursts += 1
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def read_counter(core: Record, value: float) -> None:
     """Follow a cycle counter through resets. A wild reading waits for the next to confirm it."""
     core.counter_ns = core.time_ns
@@ -85,7 +94,7 @@ def read_counter(core: Record, value: float) -> None:
     core.counter_trusted = 1
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _equivalent_peak(core: Record, span: float, mean: float) -> float:
     """Peak of the cycle at the configured load ratio that does the damage of this one."""
     ratio: float = core.load_ratio
@@ -102,7 +111,7 @@ def _equivalent_peak(core: Record, span: float, mean: float) -> float:
     )
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def add_to_spectrum(core: Record, span: float, mean: float, count: float) -> None:
     """Bins share slots in a ring. Of two that meet, 256 times apart in load, the larger stays."""
     peak = _equivalent_peak(core, span, mean)
@@ -126,14 +135,14 @@ def add_to_spectrum(core: Record, span: float, mean: float, count: float) -> Non
     )
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def add_residue(core: Record, count: float) -> None:
     for i in range(core.depth - 1):
         a, b = core.residue[i], core.residue[i + 1]
         add_to_spectrum(core, abs(a - b), 0.5 * (a + b), count)
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def push_turn(core: Record, turn: float) -> None:
     """One step of four-point rainflow counting."""
     stack = core.residue
@@ -154,7 +163,7 @@ def push_turn(core: Record, turn: float) -> None:
     core.depth = depth + 1
 
 
-@njit(cache=True, nogil=True)
+@array_kernel
 def take_spectrum(cores: Records) -> FloatArray:
     """Empty the slots into rows, with the open ranges as half cycles so that none is late.
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from shm_models.signal import channel_kernel
+from shm_models.signal.channel_kernel import noise_level
 from shm_models.signal.health import Finding, Health, learn
 from shm_models.signal.layout import GAUGE, MEAN, TEMPERATURE, Core, Sums, Track
 from shm_models.signal.reading import typical_range
@@ -11,8 +11,6 @@ from shm_models.signal.slope import Fit
 
 STUCK_SAMPLES = 128
 _SECOND_NS, _HOUR_NS = 1e9, 3600e9
-# The plain function: a compiled call costs more than this arithmetic.
-_noise_level = channel_kernel.noise_level.py_func
 
 
 class Seen(NamedTuple):
@@ -24,7 +22,7 @@ class Seen(NamedTuple):
 
     @property
     def noise(self) -> float:
-        return float(_noise_level(self.sums.steps, self.sums.ss, self.sums.sd, self.sums.dd))
+        return noise_level(self.sums.steps, self.sums.ss, self.sums.sd, self.sums.dd)
 
     @property
     def span(self) -> float:

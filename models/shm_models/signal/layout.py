@@ -23,7 +23,7 @@ OPEN, DUE, CHANGE, PEAK = range(4)
 RESIDUE_POINTS = 48
 SPECTRUM_SLOTS = 48
 BINS_PER_OCTAVE = 6
-LOOP_POINTS = 48
+LOOP_POINTS = 64
 
 
 class Track(NamedTuple):
@@ -54,11 +54,12 @@ class Track(NamedTuple):
     step2: float
     flat: int
     # Noise, in the block under way and averaged over recent blocks.
-    block_n: float
+    block_n: int
     block_ss: float
     block_sd: float
     block_dd: float
-    block_still: float
+    block_still: int
+    block_largest: float
     block_path: float
     mean_n: float
     mean_ss: float
@@ -92,7 +93,7 @@ class Track(NamedTuple):
     y1: float
     x0: float
     y0: float
-    n: float
+    n: int
     x: float
     y: float
     z: float
@@ -178,6 +179,7 @@ class Core(NamedTuple):
     # Set between windows.
     reference: int
     driver: int  # the channel whose cycles are counted
+    thermometer: int
     zero_is_known: int
     target: float  # cycles
     load_limit: float
@@ -216,13 +218,13 @@ class Core(NamedTuple):
     opened_ns: int
     opened_cycles: float
     rows: int
-    logged_ns: float
+    logged_ns: int
     seen: float
     counted: float  # cycles that went into the spectrum
     segment_rows: int
     segment_turns: int
     resting_rows: int
-    unanswered_turns: int
+    tick_rows: int
     over_limit: float
     closing: int
     # The load since the last row of reduced values.

@@ -2,16 +2,28 @@
 
 import math
 
-from numba import njit
+import numpy as np
 
+from shm_models.arrays import FloatArray
+from shm_models.signal.compiled import inner_kernel
 from shm_models.signal.layout import LOOP_POINTS, Record
 
 _FRESH_TEMPERATURE_NS = 1800 * 10**9
 
 
-@njit(cache=True, nogil=True, forceinline=True)
-def pair_up(core: Record, gauge: Record, sums: Record, reference: Record, shown: bool) -> None:
-    """Pair the two channels' latest samples if each is the other's nearest.
+@inner_kernel
+def add_pairs(
+    core: Record,
+    gauge: Record,
+    sums: Record,
+    reference: Record,
+    shown: bool,
+    xs: FloatArray,
+    ys: FloatArray,
+    first: int,
+    stop: int,
+) -> None:
+    """Pair the rows just taken, or the two channels' latest samples if each is the other's nearest.
 
     Nothing is interpolated: that would shrink the peaks and colour the noise. What is left is a
     small delay, which the fit allows for.
@@ -27,40 +39,39 @@ def pair_up(core: Record, gauge: Record, sums: Record, reference: Record, shown:
             return
         sums.stamp_offset += offset / max(gauge.interval, reference.interval)
     gauge.paired_ns, gauge.paired_reference_ns = gauge.time_ns, reference.time_ns
-    next_x, next_y = reference.last, gauge.last
-    if gauge.pair_history >= 2:
-        if gauge.n == 0:
-            gauge.x0, gauge.y0 = gauge.x1, gauge.y1
-        x, y = gauge.x1 - gauge.x0, gauge.y1 - gauge.y0
-        z, w = next_x + gauge.x2 - 2 * gauge.x0, next_x - gauge.x2
-        misfit = abs(next_y - gauge.y1 - gauge.expected * (next_x - gauge.x1))
-        gauge.n += 1
-        gauge.x += x
-        gauge.y += y
-        gauge.z += z
-        gauge.w += w
-        gauge.xx += x * x
-        gauge.xy += x * y
-        gauge.yy += y * y
-        gauge.xz += x * z
-        gauge.yz += y * z
-        gauge.ww += w * w
-        gauge.xw += x * w
-        gauge.yw += y * w
-        sums.misfit1 += misfit
-        sums.misfit2 += misfit * misfit
-    gauge.x2, gauge.x1, gauge.y1 = gauge.x1, next_x, next_y
-    gauge.pair_history += 1
-    if shown:
-        core.loop_skip += 1
-        if core.loop_skip >= core.loop_stride:
-            core.loop_skip = 0
-            at = core.loop_count % LOOP_POINTS
+    x1, x2, y1, x0, y0, n = gauge.x1, gauge.x2, gauge.y1, gauge.x0, gauge.y0, gauge.n
+    sx, sy, sz, sw, xx, xy, yy = gauge.x, gauge.y, gauge.z, gauge.w, gauge.xx, gauge.xy, gauge.yy
+    xz, yz, ww, xw, yw = gauge.xz, gauge.yz, gauge.ww, gauge.xw, gauge.yw
+    misfit1, misfit2, history = sums.misfit1, sums.misfit2, gauge.pair_history
+    expected, last_x, last_y = gauge.expected, reference.last, gauge.last
+    skip, stride = core.loop_skip, core.loop_stride
+    for row in range(first, stop):
+        next_x, next_y = (last_x, last_y) if offset else (xs[np.uint64(row)], ys[np.uint64(row)])
+        if history >= 2:
+            if n == 0:
+                x0, y0 = x1, y1
+            x, y, z, w = x1 - x0, y1 - y0, next_x + x2 - 2 * x0, next_x - x2
+            misfit = abs(next_y - y1 - expected * (next_x - x1))
+            n += 1
+            sx, sy, sz, sw = sx + x, sy + y, sz + z, sw + w
+            xx, xy, yy, xz, yz = xx + x * x, xy + x * y, yy + y * y, xz + x * z, yz + y * z
+            ww, xw, yw = ww + w * w, xw + x * w, yw + y * w
+            misfit1, misfit2 = misfit1 + misfit, misfit2 + misfit * misfit
+        x2, x1, y1 = x1, next_x, next_y
+        history += 1
+        skip += shown
+        if shown and skip >= stride:
+            skip, at = 0, np.uint64(core.loop_count) % np.uint64(LOOP_POINTS)
             core.loop[at, 0], core.loop[at, 1] = next_x, next_y
             core.loop_count += 1
+    gauge.x1, gauge.x2, gauge.y1, gauge.x0, gauge.y0, gauge.n = x1, x2, y1, x0, y0, n
+    gauge.x, gauge.y, gauge.z, gauge.w, gauge.xx, gauge.xy, gauge.yy = sx, sy, sz, sw, xx, xy, yy
+    gauge.xz, gauge.yz, gauge.ww, gauge.xw, gauge.yw = xz, yz, ww, xw, yw
+    sums.misfit1, sums.misfit2, gauge.pair_history = misfit1, misfit2, history
+    core.loop_skip = skip
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def note_temperature(core: Record, sums: Record, slope_weight: float, level_weight: float) -> None:
     if core.time_ns - core.temperature_ns < _FRESH_TEMPERATURE_NS and core.temperature_ns:
         sums.slope_weight += slope_weight
@@ -69,7 +80,7 @@ def note_temperature(core: Record, sums: Record, slope_weight: float, level_weig
         sums.level_heat += level_weight * core.temperature
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def end_segment(core: Record, gauge: Record, sums: Record, reference: Record, leads: bool) -> bool:
     """Centre a segment's sums and add them to the window's. True if the gauge changed suddenly.
 
@@ -110,13 +121,14 @@ def end_segment(core: Record, gauge: Record, sums: Record, reference: Record, le
                 sums.jumped = 1
                 changed = changed or gauge.tolerance < math.inf
             gauge.segment_level = level
-    gauge.n = gauge.x = gauge.y = gauge.z = gauge.w = 0.0
+    gauge.n = 0
+    gauge.x = gauge.y = gauge.z = gauge.w = 0.0
     gauge.xx = gauge.xy = gauge.yy = gauge.xz = gauge.yz = 0.0
     gauge.ww = gauge.xw = gauge.yw = 0.0
     return changed
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def tolerance(core: Record, track: Record) -> float:
     """The relative change that closes a window, widened by what temperature could explain."""
     warming = abs(core.temperature - core.opened_temperature)

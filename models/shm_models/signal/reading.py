@@ -57,6 +57,9 @@ def from_fit(fit: Fit | None, reference: Sums, usual_range: float) -> Reading | 
     error = fit.error / abs(fit.gain)
     blur = fit.residual / (abs(fit.gain) * fit.reference_rms * math.sqrt(reference.samples))
     loss = fit.loss if fit.loss > max(0.002, 4 * blur) else None
+    if loss and range_spread(reference) < 0.1:
+        # A steady waveform that is not quite a sine encloses less, or more, than an ellipse.
+        loss *= min(max(8 * (fit.reference_rms / span) ** 2, 0.8), 1.2)
     return Reading(fit.gain, error, span, reference.largest_range, fit.mean_x, fit.mean_y, loss)
 
 

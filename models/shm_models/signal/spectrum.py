@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit
 
 from shm_models.arrays import FloatArray
+from shm_models.signal.compiled import array_kernel
 from shm_models.signal.layout import BINS_PER_OCTAVE, SPECTRUM_SLOTS
 from shm_models.signal.observation import Spectrum
 
@@ -79,7 +79,7 @@ def equivalent_cycles(
     return sum(damage) * math.pow(top / level, exponent), level
 
 
-@njit(cache=True, nogil=True)
+@array_kernel
 def _merge(rows: FloatArray, more: FloatArray, weight: float) -> FloatArray:
     """`rows` plus `weight` times `more`, in order of bin, down to 1/256 of the highest load."""
     more = more[: len(more) if weight > 0 else 0]
@@ -104,7 +104,7 @@ def _merge(rows: FloatArray, more: FloatArray, weight: float) -> FloatArray:
     return merged[:found]
 
 
-@njit(cache=True, nogil=True)
+@array_kernel
 def _columns(rows: FloatArray, exponent: float) -> FloatArray:
     table = np.empty((4, len(rows)))
     for i in range(len(rows)):

@@ -125,8 +125,7 @@ def new_records(config: SignalConfig) -> Workspace:
         tracks[name] = math.nan
     waves = sum(kind <= layout.GAUGE for kind in kinds)
     reduced = any(layout.GAUGE < kind <= layout.MEAN for kind in kinds)
-    if layout.TEMPERATURE in kinds:
-        tracks["tolerance"][kinds.index(layout.TEMPERATURE)] = 0.0
+    core["thermometer"] = kinds.index(layout.TEMPERATURE) if layout.TEMPERATURE in kinds else -1
     if layout.GAUGE in kinds:
         tracks["partner"][: kinds.index(layout.GAUGE)] = kinds.index(layout.GAUGE)
     core["waves"], core["by_rows"], core["has_measurements"] = waves, reduced, waves or reduced

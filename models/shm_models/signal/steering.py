@@ -19,7 +19,6 @@ _RESET = (
     "logged_ns",
     "seen",
     "counted",
-    "unanswered_turns",
     "over_limit",
     "closing",
 )
@@ -63,7 +62,8 @@ def steer(window: Window, memory: Memory, work: Workspace, peak: float | None) -
 
     # The cycle rate remembers about a day, or a few bursts.
     kept = max(0.7, math.exp((core.opened_ns - core.time_ns) / _DAY_NS))
-    for name in ("rate_turns", "rate_ns", "rate_spans", "rate_span_ns", "rate_bursts"):
+    record["rate_ns"] = kept * (core.rate_ns + core.logged_ns)
+    for name in ("rate_turns", "rate_spans", "rate_span_ns", "rate_bursts"):
         record[name] = kept * getattr(core, name)
     for name in _RESET:
         record[name] = 0
@@ -81,8 +81,9 @@ def _arm_tripwires(window: Window, work: Workspace, rows_per_cycle: float, lone:
         track, fit = work.tracks[index], window.fits.get(index)
         if kind <= GAUGE:
             track["usual_range"] = health.usual_range
-            freezes = health.windows and health.usual_repeats <= 0.2 and health.fault is None
-            track["flat_limit"] = max(STUCK_SAMPLES, round(3 * rows_per_cycle)) if freezes else -1
+            limit = max(STUCK_SAMPLES, round(3 * rows_per_cycle))
+            freezes = health.windows and health.usual_repeats <= 0.2 and seen.track.flat < limit
+            track["flat_limit"], track["strikes"] = limit if freezes else -1, 0
         if kind == REFERENCE:
             continue
         tolerance = _TOLERANCE + 3 * gauge.compliance.scatter
@@ -162,6 +163,5 @@ def new_usage(window: Window, index: int) -> Usage:
 
 def _choose_thermometer(window: Window, work: Workspace) -> None:
     thermometers = [k for k, seen in enumerate(window.seen) if seen.track.kind == TEMPERATURE]
-    chosen = next((k for k in thermometers if window.gauges[k].health.fault is None), None)
-    for index in thermometers:
-        work.tracks["tolerance"][index] = 0.0 if index == chosen else math.inf
+    sound = (k for k in thermometers if window.gauges[k].health.fault is None)
+    work.cores["thermometer"] = next(sound, -1)

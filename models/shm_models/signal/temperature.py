@@ -9,9 +9,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from shm_models.arrays import FloatArray
+from shm_models.signal.compiled import array_kernel
 
 _LEVEL_WANDER, _TREND_WANDER, _FIRST_TREND = 0.01, 0.06, 0.02
 _SMALLEST_SPAN_DEGC = 2.0
@@ -79,7 +79,7 @@ def is_outside(fit: TemperatureFit, temperature: float) -> bool:
     return not inside and bool(fit.table[3, 2] > 0)
 
 
-@njit(cache=True, nogil=True)
+@array_kernel
 def _update(
     before: FloatArray,
     value: float,

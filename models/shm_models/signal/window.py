@@ -108,7 +108,7 @@ def _judge_channels(window: Window, evidence: Evidence) -> None:
         judge(health, window.findings.get(index), tested)
         if not window.is_sound(index):
             continue
-        if seen.track.kind == TEMPERATURE and seen.track.history:
+        if seen.track.kind == TEMPERATURE and seen.track.extreme_ns:
             # For a thermometer, how far it has been from its first reading.
             warming = abs(seen.track.last - core.first_temperature)
             health.usual_range = max(health.usual_range, warming)
