@@ -56,6 +56,13 @@ def repair(config: JointConfig, ageing: Ageing, time_ns: int) -> Ageing:
     return replace(_new(config, usage), repaired=True)
 
 
+def resume(ageing: Ageing, time_ns: int) -> Ageing:
+    """The wait between an event and the first reading after it says nothing of the duty."""
+    usage = ageing.usage
+    start_ns = usage.start_ns if len(usage.periods) else time_ns
+    return replace(ageing, usage=replace(usage, start_ns=start_ns, time_ns=time_ns))
+
+
 def inspect(config: JointConfig, ageing: Ageing, event: JointEvent) -> Ageing:
     measured = (event.debond_mm, event.crack_mm, event.detection_limit_mm)
     if not (config.bond_line and ageing.bond) or measured == (None, None, None):

@@ -14,6 +14,8 @@ from shm_service.processor.usage import DAY_S
 
 # Stands for a life beyond the horizon, where no limit is reached.
 _ENDLESS = 1e30
+# In decades of life: one standard deviation is a factor of three.
+_WIDE_SCATTER = 0.5
 _UNSEEN = frozenset({"usage_only", "stale_indicators"})
 
 
@@ -56,11 +58,14 @@ def rules_in_force(
 ) -> Sequence[ResolvedRule]:
     """Where the gauges belie the S-N curve, residual strength is at most a warning.
 
-    At a load that was never tested the curve is a guess, and then it raises no alert at all.
+    A curve that is itself a guess, being very wide or read at an untested load, then raises no
+    alert at all.
     """
     if not belies_curve(outlook, metrics.get("miner_sum")):
         return config.rules
-    guessed = "load_outside_calibration" in outlook.warning_codes
+    curve = config.joint_type.fatigue.curve if config.joint_type.fatigue else None
+    wide = getattr(curve, "scatter", 0.0) >= _WIDE_SCATTER
+    guessed = wide or "load_outside_calibration" in outlook.warning_codes
     return [
         replace(rule, critical=None, warning=None if guessed else rule.warning or rule.critical)
         if rule.name == "residual_strength"

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 import msgspec
-from shm_models.signal.stream import SignalState
 
 from shm_connectors.errors import InputError
+from shm_models.signal.stream import SignalState
 from shm_service.alerts.evaluation import RuleState
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Status
@@ -25,11 +25,12 @@ class Recorded:
     status: Status
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class JointState:
     """`time_ns` is that of the last reading or event, and `ageing` is None before the first.
 
     `impossible` holds, for a channel, when it last gave a value that no sensor could read.
+    Only a step sets these fields, and only on its own copy.
     """
 
     time_ns: int | None

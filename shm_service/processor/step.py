@@ -80,11 +80,11 @@ def _pending(config: JointConfig, state: JointState) -> list[JointEvent]:
 
 
 class _Run:
-    """One step's progress. `state` is replaced as it goes, never changed."""
+    """One step's progress, made on its own copy of the state."""
 
     def __init__(self, config: JointConfig, state: JointState) -> None:
         self.config = config
-        self.state = state
+        self.state = replace(state)
         self.assessments: list[Assessment] = []
         self.changes: list[AlertChange] = []
 
@@ -92,74 +92,64 @@ class _Run:
         return StepResult(self.state, self.assessments, self.changes)
 
     def read(self, batch: Batch) -> None:
-        if not len(batch):
-            return
         config, state, time_ns = self.config, self.state, batch.time_ns
+        if not (rows := len(time_ns)):
+            return
         readings = canonical(config, batch)
-        signal, windows = state.signal, list[Observation]()
-        if state.failed_ns is None:
-            signal, windows = stream.advance(config.signal, signal, time_ns, readings.channels)
-        self.state = replace(
-            state,
-            time_ns=(end_ns := batch.end_ns),
-            reading_ns=end_ns,
-            samples=state.samples + len(batch),
-            signal=signal,
-            impossible=state.impossible | readings.impossible,
-            ageing=state.ageing or ageing.start(config, batch.start_ns),
-        )
+        if state.ageing is None:
+            state.ageing = ageing.start(config, batch.start_ns)
+        elif state.ageing.usage.time_ns > (state.reading_ns or 0):
+            state.ageing = ageing.resume(state.ageing, batch.start_ns)
+        state.time_ns = state.reading_ns = batch.end_ns
+        state.samples += rows
+        if readings.impossible:
+            state.impossible = state.impossible | readings.impossible
         if state.failed_ns is not None:
             return
+        state.signal, windows = stream.advance(
+            config.signal, state.signal, time_ns, readings.channels
+        )
         first = 0
         for seen in windows:
             last = max(int(np.searchsorted(time_ns, seen.time_ns, "right")), first)
             self._watch_peaks(time_ns, readings, slice(first, last))
-            self._observe(seen, seen.time_ns)
+            self._observe(seen)
             first = last
-        self._watch_peaks(time_ns, readings, slice(first, len(batch)), whole=not first)
+        self._watch_peaks(time_ns, readings, slice(first, rows), whole=not first)
 
     def flush(self) -> None:
-        if self.state.ageing and self.state.failed_ns is None:
-            signal, windows = stream.flush(self.config.signal, self.state.signal)
-            self.state = replace(self.state, signal=signal)
+        state = self.state
+        if state.ageing and state.failed_ns is None:
+            state.signal, windows = stream.flush(self.config.signal, state.signal)
             for seen in windows:
-                # Later than the last reading, so that a rewind to that reading takes it back.
-                self._observe(seen, seen.time_ns + 1)
+                self._observe(seen, True)
 
     def apply(self, event: JointEvent) -> None:
         self.flush()
-        config, time_ns = self.config, event.time_ns
-        state = replace(self.state, time_ns=time_ns)
-        aged = state.ageing or ageing.start(config, time_ns)
-        if event.kind == "failed":
-            state = replace(state, failed_ns=state.failed_ns or time_ns)
-        elif event.kind == "repaired":
-            rules, changes = resolve_all(state.rules, time_ns)
-            self.changes += changes
-            aged = ageing.repair(config, aged, time_ns)
-            signal = stream.restart(config.signal, state.signal)
-            state = replace(
-                state,
-                rules=rules,
-                signal=signal,
-                peaks=_NO_PEAKS,
-                outlook=Outlook(),
-                failed_ns=None,
-            )
-        elif event.kind == "inspection":
-            aged = ageing.inspect(config, aged, event)
-        else:
-            channel, replaced = event_channel(config.spec, event), event.kind == "gauge_replaced"
-            signal = stream.rebaseline(config.signal, state.signal, channel, replaced=replaced)
-            state = replace(state, signal=signal)
-        self.state = replace(state, ageing=aged)
+        config, state, time_ns = self.config, self.state, event.time_ns
+        state.time_ns = time_ns
+        state.ageing = state.ageing or ageing.start(config, time_ns)
         values: dict[str, float] = {}
-        if event.kind == "inspection" and config.bond_line and state.failed_ns is None:
-            values = self._take_finding(aged, time_ns)
+        if event.kind == "failed":
+            state.failed_ns = state.failed_ns or time_ns
+        elif event.kind == "repaired":
+            state.rules, changes = resolve_all(state.rules, time_ns)
+            self.changes += changes
+            state.ageing = ageing.repair(config, state.ageing, time_ns)
+            state.signal = stream.restart(config.signal, state.signal)
+            state.peaks, state.outlook, state.failed_ns = _NO_PEAKS, Outlook(), None
+        elif event.kind != "inspection":
+            channel, replaced = event_channel(config.spec, event), event.kind == "gauge_replaced"
+            state.signal = stream.rebaseline(
+                config.signal, state.signal, channel, replaced=replaced
+            )
+        elif config.bond_line and state.failed_ns is None:
+            values = self._take_finding(ageing.inspect(config, state.ageing, event), time_ns)
         self._record(time_ns, None, values)
 
     def _take_finding(self, aged: Ageing, time_ns: int) -> dict[str, float]:
-        prediction = self._forecast(aged, self.state.outlook.stiffness_ratio)
+        self.state.ageing = aged
+        prediction = self._forecast(aged, None)
         values = metrics.bond_metrics(self.config, aged)
         values |= metrics.forecast_metrics(aged, self.state.outlook)
         # What an inspector measured needs no second reading to confirm it.
@@ -167,33 +157,35 @@ class _Run:
         self._evaluate(rules, time_ns, values, None, prediction)
         return values
 
-    def _observe(self, seen: Observation, time_ns: int) -> None:
+    def _observe(self, seen: Observation, later: bool = False) -> None:
         config, state = self.config, self.state
         assert state.ageing
-        aged = ageing.age(config, state.ageing, seen)
-        values = self._close_peaks(seen)
-        self.state = replace(self.state, ageing=aged)
+        # A rewind to a reading must take back whatever was concluded after that reading.
+        time_ns = seen.time_ns + later
+        aged = state.ageing = ageing.age(config, state.ageing, seen)
+        values = self._close_peaks(seen) | metrics.window_metrics(config, aged, seen)
         prediction = None
         if due := outlook.is_due(state.outlook, aged, seen):
-            prediction = self._forecast(aged, seen.stiffness_ratio or state.outlook.stiffness_ratio)
-            values |= metrics.forecast_metrics(aged, self.state.outlook)
-        values |= metrics.window_metrics(config, aged, seen)
-        details, reported = metrics.gauge_details(seen), len(self.changes)
-        rules = metrics.rules_in_force(config, self.state.outlook, values)
-        self._evaluate(rules, time_ns, values, details, prediction)
-        if alerted := len(self.changes) > reported:
-            # An alert's message quotes the forecast, which must be that of this moment.
-            if not due:
-                self._forecast(aged, seen.stiffness_ratio or state.outlook.stiffness_ratio)
-        elif due and self.state.rules.progress != state.rules.progress:
-            # A rule has begun to move, so the next window confirms or denies it.
-            self.state = replace(self.state, outlook=replace(self.state.outlook, due_ns=0))
-        if due or alerted or is_news(self.state, seen):
+            prediction = self._forecast(aged, seen.stiffness_ratio)
+            values |= metrics.forecast_metrics(aged, state.outlook)
+        progress, reported = state.rules.progress, len(self.changes)
+        rules = metrics.rules_in_force(config, state.outlook, values)
+        self._evaluate(rules, time_ns, values, metrics.gauge_details(seen), prediction)
+        alerted = len(self.changes) > reported
+        if alerted and not due:
+            # An alert quotes the forecast, which must be that of this moment.
+            self._forecast(aged, seen.stiffness_ratio)
+        if alerted or (due and state.rules.progress != progress):
+            # A rule is on the move, so the next window confirms or denies it.
+            state.outlook = replace(state.outlook, due_ns=0)
+        if due or alerted or is_news(state, seen):
             self._record(time_ns, seen, values)
 
     def _forecast(self, aged: Ageing, stiffness_ratio: float | None) -> Prediction | None:
-        prediction = predict(self.config, aged)
-        self.state = replace(self.state, outlook=outlook.keep(prediction, aged, stiffness_ratio))
+        prediction, state = predict(self.config, aged), self.state
+        state.outlook = outlook.keep(
+            prediction, aged, stiffness_ratio or state.outlook.stiffness_ratio
+        )
         return prediction
 
     def _evaluate(
@@ -204,41 +196,38 @@ class _Run:
         details: Mapping[str, str] | None = None,
         prediction: Prediction | None = None,
     ) -> None:
-        config, before = self.config, self.state.rules
-        failure_within = prediction.failure_within if prediction else None
-        after, changes = evaluate(
-            rules, before, config.joint_id, time_ns, values, details, failure_within
+        state, within = self.state, prediction.failure_within if prediction else None
+        state.rules, changes = evaluate(
+            rules, state.rules, self.config.joint_id, time_ns, values, details, within
         )
-        if after is not before:
-            self.state = replace(self.state, rules=after)
         self.changes += changes
 
     def _record(self, time_ns: int, seen: Observation | None, values: dict[str, float]) -> None:
-        status = status_of(self.state, seen or self.state.signal.latest)
-        made = assessment_of(self.config, self.state, time_ns, status, seen, values)
+        state = self.state
+        status = status_of(state, seen or state.signal.latest)
+        made = assessment_of(self.config, state, time_ns, status, seen, values)
         # History holds one assessment for each time.
         if self.assessments and self.assessments[-1].time_ns == time_ns:
             self.assessments.pop()
         self.assessments.append(made)
-        self.state = replace(self.state, recorded=Recorded(time_ns, made.cycles, status))
+        state.recorded = Recorded(time_ns, made.cycles, status)
 
     def _watch_peaks(
         self, time_ns: Times, readings: Readings, rows: slice, *, whole: bool = False
     ) -> None:
+        rules = self.config.rules
         for watch in self.config.watches if rows.start < rows.stop else ():
             peaks, quantity = self.state.peaks, watch.quantity
             highest = watch.highest(readings.channels, rows, readings.sizes if whole else None)
             if highest <= peaks.window.get(quantity, 0.0):
                 continue
-            reported = peaks.reported
-            armed = trigger(watch, self.config.rules, peaks.usual_load)
+            reported, armed = peaks.reported, trigger(watch, rules, peaks.usual_load)
             if highest >= armed.next_level(last := reported.get(quantity, 0.0)):
                 for row, peak in records(watch, armed, readings.channels, rows, last):
                     values = {name: peak * unit for name, unit in armed.per_unit.items()}
-                    self._evaluate(self.config.rules, int(time_ns[row]), values)
+                    self._evaluate(rules, int(time_ns[row]), values)
                     reported = reported | {quantity: peak}
-            peaks = Peaks(peaks.window | {quantity: highest}, reported, peaks.usual_load)
-            self.state = replace(self.state, peaks=peaks)
+            self.state.peaks = Peaks(peaks.window | {quantity: highest}, reported, peaks.usual_load)
 
     def _close_peaks(self, seen: Observation) -> dict[str, float]:
         peaks, usual = self.state.peaks, self.state.peaks.usual_load
@@ -249,6 +238,5 @@ class _Run:
         if usual is None and self.config.spec.loading == "constant" and seen.stiffness_ratio:
             usual = seen.peak_load
         overloaded = any(alert.kind == "overload" for alert in self.state.rules.open.values())
-        closed = Peaks({}, peaks.reported if overloaded else {}, usual)
-        self.state = replace(self.state, peaks=closed)
+        self.state.peaks = Peaks({}, peaks.reported if overloaded else {}, usual)
         return values
