@@ -48,9 +48,7 @@ def score(geometry, peak_kn, gauges, speed):
 
 
 def main():
-    print(
-        "| Channels | Median error | Largest error | Debond in interval | Life in interval |"
-    )
+    print("| Channels | Median error | Largest error | Debond in interval | Life in interval |")
     print("|---|---|---|---|---|")
     for name, case in CASES.items():
         rows = [row for speed in (0.5, 1, 3) for row in score(*case, speed)]

@@ -8,7 +8,6 @@ debond. A channel whose place is not in the geometry is not used.
 import math
 import statistics
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -21,8 +20,6 @@ from shm_models.mechanics.bond_line_state import (
     BondLineConfig,
     BondLineState,
     HotSpotState,
-    Reading,
-    channel_response,
     current_belief,
     evidence,
     heating,
@@ -40,14 +37,13 @@ from shm_models.mechanics.debond_estimate import (
     quantiles,
 )
 from shm_models.mechanics.geometry import Geometry
+from shm_models.mechanics.readings import STALE_WINDOWS, take_readings
 from shm_models.mechanics.recent_loads import remember
 from shm_models.mechanics.tables import tables_for
 from shm_models.mechanics.window_loads import typical_cycle, window_cycles
 from shm_models.signal.config import SignalConfig
 from shm_models.signal.observation import Observation
 
-STALE_WINDOWS = 5
-_TREND_WINDOWS, _GAP_WINDOWS = 7, 3
 _MARK_SPACING, _WIDEST_MARK = 0.05, 0.3
 
 
@@ -113,7 +109,7 @@ def update(config: BondLineConfig, state: BondLineState, seen: Observation) -> B
     if seen.temperature is not None:
         state = replace(state, temperature=seen.temperature)
     cycles = window_cycles(config, state, seen)
-    counted = sum(seen.spectrum.count)
+    counted, earlier = sum(seen.spectrum.count), state.unseen_exposure
     if cycles is not None:
         state = _endure(config, state, cycles, seen)
     elif counted:
@@ -131,7 +127,12 @@ def update(config: BondLineConfig, state: BondLineState, seen: Observation) -> B
         windows += 1
         state = replace(state, baseline_cycle=(valley / windows, peak / windows, windows))
     if ratios:
-        state = _read(config, state, ratios, seen, cycles)
+        state = take_readings(config, state, ratios, seen, cycles)
+    if ratios and evidence(config, state).keys() & ratios.keys():
+        # A window's reading is that of its middle, so half of its growth is still unseen.
+        unseen = (state.unseen_exposure - earlier) / 2
+        exposure = state.exposure + state.unseen_exposure - unseen
+        state = replace(state, exposure=exposure, unseen_exposure=unseen, blind_windows=0)
     elif counted:
         state = replace(state, blind_windows=state.blind_windows + 1)
     return _estimate(config, state) if ratios or cycles is not None else state
@@ -233,82 +234,6 @@ def _endure(
         unseen_exposure=state.unseen_exposure + (tables.growth(law, cycles, warmth) if law else 0),
         hot_spots=tuple(spots),
     )
-
-
-def _read(
-    config: BondLineConfig,
-    state: BondLineState,
-    ratios: dict[str, float],
-    seen: Observation,
-    cycles: Cycles | None,
-) -> BondLineState:
-    readings = {
-        channel: replace(reading, missed=reading.missed + 1)
-        for channel, reading in state.readings.items()
-        if reading.missed < STALE_WINDOWS
-    }
-    floor = config.geometry.ratio_uncertainty
-    for channel, ratio in ratios.items():
-        compliance = _at_baseline_load(config, state, channel, cycles) / abs(ratio)
-        noise = (seen.relative_error or 0.0) * compliance
-        before = readings.get(channel, Reading((), compliance, noise**2, compliance, compliance))
-        after_gap = max(before.missed - 1, state.blind_windows) >= _GAP_WINDOWS
-        latest = (compliance,) if after_gap else (*before.latest[1 - _TREND_WINDOWS :], compliance)
-        change = _present_value(latest) - before.value
-        # Only a noisy channel is averaged for longer, and only while it stays within its noise.
-        gain = min(max((floor * compliance / (noise or 1e-12)) ** 2, 0.05), 1.0)
-        gain = 1.0 if abs(change) > 3 * noise else gain
-        value = before.value + gain * change
-        variance = (1 - gain) ** 2 * before.variance + (gain * noise) ** 2
-        readings[channel] = Reading(
-            latest, value, variance, min(before.lowest, value), max(before.highest, value)
-        )
-
-    stiffness, absolute = state.baseline_stiffness, seen.indicators.get("stiffness")
-    roles = {channel.role for channel in config.signal.channels}
-    in_kn_per_mm = config.load_in_kn and {"displacement", "load"} <= roles
-    gripped = any(config.fields[channel] == response.DISPLACEMENT for channel in ratios)
-    if stiffness is None and in_kn_per_mm and gripped and absolute and seen.stiffness_ratio:
-        stiffness = abs(absolute / seen.stiffness_ratio)
-    state = replace(
-        state,
-        readings=readings,
-        references={name: each.value for name, each in readings.items()} | state.references,
-        baseline_stiffness=stiffness,
-    )
-    if not evidence(config, state).keys() & ratios.keys():
-        return replace(state, blind_windows=state.blind_windows + 1)
-    return replace(
-        state,
-        exposure=state.exposure + state.unseen_exposure,
-        unseen_exposure=np.zeros_like(state.exposure),
-        blind_windows=0,
-    )
-
-
-def _present_value(latest: tuple[float, ...]) -> float:
-    """The median of three windows, each carried forward along the trend.
-
-    The median drops one wild window; without the trend it would trail a growing debond.
-    """
-    steps = [later - earlier for earlier, later in pairwise(latest)]
-    trend = statistics.median(steps) if len(latest) == _TREND_WINDOWS else 0.0
-    carried = [value + age * trend for age, value in enumerate(latest[:-4:-1])]
-    return max(statistics.median(carried), min(latest) / 2)
-
-
-def _at_baseline_load(
-    config: BondLineConfig, state: BondLineState, channel: str, cycles: Cycles | None
-) -> float:
-    """A single lap stiffens as load straightens it; this factor takes that out of a reading."""
-    if config.geometry.kind != "single-lap" or cycles is None:
-        return 1.0
-    index, damage = config.fields[channel], likely_damage(state)
-    then = channel_response(config, index, state.baseline_cycle)
-    now = channel_response(config, index, typical_cycle(cycles))
-    if then is None or now is None:
-        return 1.0
-    return abs(float(config.tables.at(then, damage) / (config.tables.at(now, damage) or math.inf)))
 
 
 def _estimate(config: BondLineConfig, state: BondLineState) -> BondLineState:

@@ -43,12 +43,12 @@ class BondLineConfig:
 
 @dataclass(frozen=True)
 class Reading:
-    """A channel's compliance over its baseline: the last windows', and smoothed.
+    """A channel's compliance over its baseline: the last windows' (cycles, value), and smoothed.
 
     `lowest` and `highest` are of the smoothed value since the anchor.
     """
 
-    latest: tuple[float, ...]
+    latest: tuple[tuple[float, float], ...]
     value: float
     variance: float
     lowest: float

@@ -16,7 +16,7 @@ from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
 
 _GROWTH_PER_STEP = 2.0
-_MOST_STEPS = 20_000
+_MOST_STEPS = 5000
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 EndConditions = Mapping[int, FloatArray | float]
