@@ -18,7 +18,7 @@ Records = NDArray[np.void]
 REFERENCE, GAUGE, STIFFNESS, CYCLIC, MEAN, TEMPERATURE, COUNTER = range(7)
 
 # Why a window closed.
-OPEN, DUE, CHANGE, PEAK = range(4)
+DUE, CHANGE, PEAK, BEFORE_ROW = range(1, 5)
 
 RESIDUE_POINTS = 48
 SPECTRUM_SLOTS = 48

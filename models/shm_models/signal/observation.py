@@ -69,6 +69,7 @@ class Observation:
     possible_fracture: a gauge changed in a way that a fault and a fracture would both explain.
     usage_only: no channel can give a load-independent indicator.
     gauge_ratios: the stiffness ratio of each sound gauge that gave evidence.
+    closed_later: it was a later row, or a flush, that showed the window to have ended.
     """
 
     time_ns: int
@@ -87,3 +88,4 @@ class Observation:
     usage_only: bool
     warnings: tuple[SignalWarning, ...]
     gauge_ratios: dict[str, float] = field(default_factory=dict)
+    closed_later: bool = False

@@ -18,7 +18,7 @@ from shm_models.signal import compliance, ratcheting, spectrum, temperature
 from shm_models.signal.compliance import Compliance
 from shm_models.signal.config import REFERENCE_ROLES, SignalConfig
 from shm_models.signal.health import Health
-from shm_models.signal.layout import MEAN
+from shm_models.signal.layout import BEFORE_ROW, MEAN
 from shm_models.signal.observation import GaugeHealth, Loop, Observation, Spectrum
 from shm_models.signal.ratcheting import Level
 from shm_models.signal.state import (
@@ -94,7 +94,8 @@ def advance(
             return SignalState(bytes(work.content), memory, cycles, estimated), observations
         if not observations:
             memory = _copy(memory)
-        observations.append(close_window(config, memory, work))
+        later = closing == BEFORE_ROW
+        observations.append(close_window(config, memory, work, later))
 
 
 def flush(config: SignalConfig, state: SignalState) -> tuple[SignalState, list[Observation]]:
@@ -105,7 +106,7 @@ def flush(config: SignalConfig, state: SignalState) -> tuple[SignalState, list[O
         return state, []
     memory = _copy(state.memory)
     end_window(work.cores, work.tracks, work.sums)
-    last = close_window(config, memory, work)
+    last = close_window(config, memory, work, later=True)
     return SignalState(bytes(work.content), memory, last.cycles, last.estimated_cycles), [last]
 
 

@@ -33,7 +33,7 @@ _CORE = struct.Struct(
 _LOOP_TARGET = 32
 
 
-def close_window(config: SignalConfig, memory: Memory, work: Workspace) -> Observation:
+def close_window(config: SignalConfig, memory: Memory, work: Workspace, later: bool) -> Observation:
     """Examine the closed window and open the next. `memory` and `work` change in place."""
     window = _read_window(config, memory, work)
     core = window.core
@@ -72,6 +72,7 @@ def close_window(config: SignalConfig, memory: Memory, work: Workspace) -> Obser
             window.channels[k].name: math.exp(-window.gauges[k].compliance.change)
             for k in evidence.compliances
         },
+        closed_later=later,
     )
     steering.steer(window, memory, work, peak if counted.role == "load" else None)
     return memory.latest

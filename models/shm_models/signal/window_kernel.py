@@ -17,6 +17,7 @@ from shm_models.signal import slow_kernel as slow
 from shm_models.signal import turn_kernel as turns
 from shm_models.signal.compiled import inner_kernel, kernel
 from shm_models.signal.layout import (
+    BEFORE_ROW,
     CHANGE,
     DUE,
     GAUGE,
@@ -46,7 +47,7 @@ def scan(
         measured = _is_measured(core, tracks, values, row)
         counter = values[core.counter, row] if core.counter >= 0 else math.nan
         if measured and _closes_before(core, tracks, sums, time_ns, counter):
-            break
+            return row, BEFORE_ROW, core.cycles, core.estimated
         core.time_ns = time_ns
         if not math.isnan(counter):
             count.read_counter(core, counter)
