@@ -1,0 +1,50 @@
+"""`shm report`: a structure's condition as one printable HTML file."""
+
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import quote
+
+import typer
+
+from shm_connectors.errors import InputError
+from shm_service.cli.options import DEFAULT_URL, ApiKey, ConfigFile, ServiceUrl
+from shm_service.cli.output import JsonFlag, print_json
+
+app = typer.Typer()
+
+
+@app.command()
+def report(
+    structure: str,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="By default, STRUCTURE-condition.html.")
+    ] = None,
+    data: Annotated[
+        Path | None, typer.Option("--data", help="Read this store, and not a running service.")
+    ] = None,
+    config: ConfigFile = None,
+    url: ServiceUrl = DEFAULT_URL,
+    api_key: ApiKey = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a structure's condition report as one printable HTML file."""
+    quoted = quote(structure, safe="")
+    if data is None:
+        from shm_connectors.client import Client
+
+        with Client(url, api_key) as client:
+            content = b"".join(client.download(f"/v1/structures/{quoted}/report"))
+    else:
+        from shm_service.dashboard.report import condition_report
+        from shm_service.files.destinations import open_store
+
+        if not data.is_dir():
+            raise InputError(f"there is no store in {data}", "--data")
+        with open_store(data, config) as service:
+            content = condition_report(service, structure).encode(errors="replace")
+    output = output or Path(f"{quoted}-condition.html")
+    output.write_bytes(content)
+    if as_json:
+        print_json({"file": str(output), "structure": structure, "bytes": len(content)})
+    else:
+        print(f"Wrote the condition report of {structure} to {output}")
