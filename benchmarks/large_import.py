@@ -22,7 +22,7 @@ SHM = [sys.executable, "-m", "shm_service"]
 
 
 def write_file(path: Path, megabytes: int) -> int:
-    """Stamps, two gauges, a load and a temperature. Six minutes of values repeat under new stamps."""
+    """Two gauges, a load and a temperature. Six minutes of values repeat under new stamps."""
     noise = np.random.default_rng(0).normal(size=(3600 * RATE_HZ // 10, 4))
     load = 3.3 - 2.7 * np.cos(2 * np.pi * 5 * np.arange(len(noise)) / RATE_HZ)
     columns = np.c_[300 * load, 240 * load, load, np.full(len(load), 20)] + noise * [

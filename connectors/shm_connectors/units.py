@@ -87,7 +87,7 @@ _UNITS = {
         {
             "ue ueps ustrain ustr ust microstrain microstrains microe um/m uin/in "
             "microdeformation microdeformations microdeformacion microdeformaciones "
-            "mikrodehnung 1e-6 10-6": 1.0,
+            "mikrodehnung 1e-6 10-6 x10-6 ×10-6": 1.0,
             "me millistrain mstrain mm/m ‰": 1e3,
             "% %strain strain% percent": 1e4,
             "m/m mm/mm in/in strain e": 1e6,

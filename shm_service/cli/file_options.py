@@ -5,8 +5,8 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, is_dataclass
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import asdict, dataclass, is_dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -46,7 +46,7 @@ class ReadFlags:
     def options(self) -> "ReadOptions":
         from shm_connectors.files.table import ReadOptions
 
-        return ReadOptions(**asdict(self) | {"missing": tuple(self.missing or ())})
+        return replace(ReadOptions(**asdict(self)), missing=tuple(self.missing or ()))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,9 @@ MapFlag = Annotated[
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass of options as one parameter, which typer cannot do."""
     own = inspect.signature(command).parameters
-    groups = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
     parameters = [p for name, p in own.items() if name not in groups]
     parameters += [p for group in members.values() for p in group.values()]

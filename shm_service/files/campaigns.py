@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from shm_connectors.files.campaign import Campaign, read_campaign
+from shm_connectors.files.campaign import Campaign, RawHints, read_campaign
 from shm_connectors.files.history import History, counter_of, history_of
 from shm_connectors.files.reader import preview, read_parts, without_options
 from shm_connectors.files.roles import role_of
@@ -19,17 +19,16 @@ def load_campaign(folder: Path) -> Campaign:
     return read_campaign(folder, load_history)
 
 
-def load_history(path: Path, load_level: float | None = None, load_unit: str = "") -> History:
-    """`load_level` is the test's peak load, by which a raw file's load unit can be known."""
+def load_history(path: Path, hints: RawHints | None = None) -> History:
     with without_options(path):
         is_small = path.is_file() and path.stat().st_size < _SMALL_BYTES
         tables = read_parts(path) if is_small else preview(path)
-        if not _is_raw(tables):
+        if not (_is_raw(tables) or (hints and hints.columns)):
             return history_of(path, tables if is_small else read_parts(path))
         # Histories need none of the compiled signal code, which is slow to load.
         from shm_service.files.raw_specimens import reduce_raw
 
-        return reduce_raw(path, tables, load_level, load_unit)
+        return reduce_raw(path, tables, hints or RawHints())
 
 
 def _is_raw(tables: Sequence[Table]) -> bool:

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.batches import FileBatches
+from shm_connectors.files.matching import match_channels
 from shm_connectors.files.reader import naming, preview
-from shm_connectors.files.roles import ChannelMapping, detect_channels, match_channels, unit_advice
+from shm_connectors.files.roles import ChannelMapping, detect_channels, unit_advice
 from shm_connectors.files.source import Progress
 from shm_connectors.files.table import Notes, ReadOptions
 from shm_connectors.timestamps import format_time

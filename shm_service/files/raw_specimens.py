@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from shm_connectors.errors import InputError
+from shm_connectors.files.campaign import RawHints
 from shm_connectors.files.history import History
 from shm_connectors.files.reader import without_advice
 from shm_connectors.files.roles import ChannelMapping, detect_channels
@@ -25,12 +26,10 @@ _COLUMNS = {
 }
 
 
-def reduce_raw(
-    path: Path, tables: Sequence[Table], load_level: float | None, load_unit: str
-) -> History:
+def reduce_raw(path: Path, tables: Sequence[Table], hints: RawHints) -> History:
     notes = Notes()
-    channels = detect_channels(tables, notes=notes)
-    channels = _with_index_unit(channels, tables, load_level, load_unit)
+    channels = detect_channels(tables, hints.columns, notes=notes)
+    channels = _with_index_unit(channels, tables, hints.load_level, hints.load_unit)
     channels = with_assumed_units(channels, notes)
     config = SignalConfig(
         tuple(Channel(name, mapping.role) for name, mapping in channels.items()), "constant"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,9 @@ class OrderedFile:
         progress: Progress | None = None,
     ) -> None:
         self.channels = channels
-        self._open = lambda: FileBatches(path, path.name, channels, options, True, True, progress)
+        self._open = partial(
+            FileBatches, path, path.name, channels, options, relative=True, progress=progress
+        )
         self.read = self._open()
 
     def feed(self, consume: Callable[[Iterator[Batch]], None]) -> None:

@@ -29,6 +29,8 @@ from shm_service.files.importing import (
 
 _VERSION = 1
 _PROBE_BYTES = 4096
+# Readings older than two days are history, whose past alerts page nobody.
+_LIVE_NS = 2 * 86_400 * 10**9
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".tdms_index", "~")
 
 
@@ -136,6 +138,8 @@ class Watcher:
             self._report(name, now, error)
             return None
         end_ns = max(file.span_ns[1] if file.span_ns else 0, before.end_ns if before else 0)
+        if end_ns < time.time_ns() - _LIVE_NS:
+            file = replace(file, request=replace(request, backfill=True))
         return file, replace(now, line=file.last_line, end_ns=end_ns)
 
     @staticmethod
@@ -167,7 +171,7 @@ class Watcher:
             stored = json.loads(self._record.read_bytes())
             if (stored["version"], stored["setup"]) == (_VERSION, setup):
                 self._seen = {name: _Seen(**seen) for name, seen in stored["files"].items()}
-                self._is_backlog = False
+                self._is_backlog = not self._seen
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             self._save()
 

@@ -11,6 +11,7 @@ from shm_connectors.batch import Batch, merge
 from shm_connectors.errors import InputError
 from shm_connectors.files.clock import Clock, find_time_columns
 from shm_connectors.files.dates import DateOrderError, parse_stamps, stamp_kind
+from shm_connectors.files.ordering import RowOrder
 from shm_connectors.files.reader import AS_IT_SAYS, naming, read_runs, several_parts
 from shm_connectors.files.roles import ChannelMapping, cycle_column, cycle_counts
 from shm_connectors.files.source import Progress
@@ -33,8 +34,9 @@ _MAX_ROWS_MERGED = 500_000
 @dataclass
 class _Part:
     clock: Clock
+    order: RowOrder
     held: Table | None = None
-    last: Batch | None = None
+
     spacing_ns: int = 10**9
     last_line: int = 0
 
@@ -90,7 +92,7 @@ class FileBatches:
                 continue
             if table.part not in self._parts:
                 clock = Clock(self._options, self.notes, self._relative, self._date_order)
-                self._parts[table.part] = _Part(clock)
+                self._parts[table.part] = _Part(clock, RowOrder(self.notes))
             part = self._parts[table.part]
             if self._options.skip_bad:
                 table = self._without_bad_times(table)
@@ -164,7 +166,7 @@ class FileBatches:
             if not table.rows:
                 return None
         peaks = self._values(table, valleys=False)
-        batch = self._in_order(part, Batch(self._joint, times, peaks, self._backfill), table.lines)
+        batch = part.order.arrange(Batch(self._joint, times, peaks, self._backfill), table.lines)
         if any(mapping.valley_column for mapping in self._channels.values()) and len(batch):
             rows = np.flatnonzero(np.isin(times, batch.time_ns))
             rows = rows[np.unique(times[rows], return_index=True)[1]]
@@ -237,50 +239,6 @@ class FileBatches:
         if given == wanted:
             return column.values
         return (given.apply(column.values) - wanted.offset) / wanted.scale
-
-    def _in_order(self, part: _Part, batch: Batch, lines: Integers) -> Batch:
-        """Sort by time and drop repeated rows. Two different rows for one time are refused."""
-        if part.last and batch.start_ns <= part.last.start_ns:
-            # Judge the first row against the last one of the run before.
-            seam = {name: np.r_[part.last.channels[name], v] for name, v in batch.channels.items()}
-            joined = replace(batch, time_ns=np.r_[part.last.time_ns, batch.time_ns], channels=seam)
-            ordered = self._ordered(joined, np.r_[lines[0] - 1, lines])
-            batch = ordered.rows(ordered.time_ns != part.last.start_ns)
-        else:
-            batch = self._ordered(batch, lines)
-        if len(batch):
-            part.last = batch.rows(np.array([len(batch) - 1]))
-        return batch
-
-    def _ordered(self, batch: Batch, lines: Integers) -> Batch:
-        steps = np.diff(batch.time_ns)
-        if (steps > 0).all():
-            return batch
-        if (steps < 0).any():
-            line = lines[(steps < 0).argmax() + 1]
-            self.notes.add(f"line {line}: the time goes back; the rows were put in order", "order")
-        order = np.argsort(batch.time_ns, kind="stable")
-        batch, lines = batch.rows(order), lines[order]
-        is_new = np.diff(batch.time_ns, prepend=batch.time_ns[0] - 1) > 0
-        if is_new.all():
-            return batch
-        starts, group = np.flatnonzero(is_new), np.cumsum(is_new) - 1
-        channels = {}
-        for name, values in batch.channels.items():
-            channels[name] = np.fmax.reduceat(values, starts)
-            differs = (channels[name] != np.fmin.reduceat(values, starts))[group]
-            if (clash := differs & ~is_new & ~np.isnan(channels[name])[group]).any():
-                row = clash.argmax()
-                raise InputError(
-                    f"lines {lines[row - 1]} and {lines[row]} have the same time but different "
-                    "values. If the stamps are coarser than the sampling, give --rate; if the "
-                    "clocks went back, give --timezone; if the clock restarts, split the file"
-                )
-        line = lines[is_new.argmin()]
-        self.notes.add(
-            f"line {line} repeats a row and was counted once", "repeat", int((~is_new).sum())
-        )
-        return replace(batch, time_ns=batch.time_ns[starts], channels=channels)
 
 
 def _with_valleys(part: _Part, peaks: Batch, valleys: Mapping[str, Floats]) -> Batch:

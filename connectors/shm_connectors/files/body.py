@@ -74,6 +74,8 @@ class Body:
         kept = self._data_rows(rows)
         width = len(self.plans)
         lines = np.array([line for line, _ in kept], dtype=np.int64)
+        if len(kept) * width > 10**6 + 8 * sum(len(cells) for _, cells in kept):
+            raise InputError(f"from line {lines[0]} on, the rows fill few of the {width} columns")
         padded = [cells + [""] * (width - len(cells)) for _, cells in kept]
         by_column = list(zip(*padded, strict=False))[:width] if kept else [()] * width
         if self._options.missing:
@@ -136,7 +138,8 @@ class Body:
         return True
 
     def _starts_with_time(self) -> bool:
-        return bool(meanings_of(self.plans[0].name) & {"time", "date", "cycle_count"})
+        name = self.plans[0].name
+        return name == "t" or bool(meanings_of(name) & {"time", "date", "cycle_count"})
 
     def _bad_row(self, problem: str) -> None:
         if not self._options.skip_bad:
@@ -154,12 +157,15 @@ class Body:
                 plan.mark = _shown_mark([cells[row] for row in marked])
                 rows = (row for row in marked if marks_of(cells[row]))
                 if plan.mark is None and (row := next(rows, None)) is not None:
-                    undecided.append((plan, cells[row], int(lines[row])))
+                    is_mixed = any(cell.lstrip("-").isdigit() for cell in cells)
+                    undecided.append((plan, cells[row], int(lines[row]), is_mixed))
         shown = {plan.mark for plan in self.plans if plan.mark}
-        for plan, cell, line in undecided:
-            plan.mark = self._mark_for(plan, cell, line, shown)
+        for plan, cell, line, is_mixed in undecided:
+            plan.mark = self._mark_for(plan, cell, line, is_mixed, shown)
 
-    def _mark_for(self, plan: ColumnPlan, cell: str, line: int, shown: set[str]) -> str:
+    def _mark_for(
+        self, plan: ColumnPlan, cell: str, line: int, is_mixed: bool, shown: set[str]
+    ) -> str:
         """The mark of a column in which every number reads both ways, as 1,234 does."""
         own = "," if "," in cell else "."
         where = f"line {line}: {cell!r} in {plan.name!r}"
@@ -171,7 +177,9 @@ class Body:
             self._notes.add(f"{where} was read as thousands, going by the other columns")
             return next(iter(shown))
         is_count = "cycle_count" in meanings_of(plan.name) and "time" not in meanings_of(plan.name)
-        if not is_count and (own == "." or self._separator == ";"):
+        # Between semicolons either mark is usual, and 987 beside 1.234 looks like thousands.
+        is_usual = not is_mixed if self._separator == ";" else own == "."
+        if is_usual and not is_count:
             if own == ",":
                 self._notes.add(f"{where} was read with a decimal comma; --decimal says otherwise")
             return own

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +15,12 @@ from shm_connectors.files.reader import read_table, without_advice, without_opti
 from shm_connectors.files.table import Column, ReadOptions, Table
 from shm_connectors.units import conversion
 
-__all__ = ["Campaign", "History", "Specimen", "read_campaign", "read_history"]
+__all__ = ["Campaign", "History", "RawHints", "Specimen", "read_campaign", "read_history"]
 
-_SPECIMEN = ("specimen", "specimen_name", "specimen_id", "name", "id", "sample", "joint", "probe")
-_SPECIMEN += ("probeta", "eprouvette", "provino")
+_SPECIMEN = (
+    *("specimen", "specimen_name", "specimen_id", "name", "id", "sample", "joint"),
+    *("probe", "probeta", "eprouvette", "provino"),
+)
 _GROUP = ("group", "series", "gruppe", "grupo", "groupe")
 _FILE = ("file", "filename", "path", "datei", "archivo", "fichier")
 _LIFE = ("cycles_to_failure", "life", "nf", "cycles", "bruchlastspielzahl", "zyklen", "ciclos")
@@ -33,8 +35,16 @@ _FOLDERS = ("specimens", "raw")
 _SUFFIXES = {"csv", "tsv", "txt", "dat", "asc", "lvm", "tdms", "parquet", "xlsx", "xls", "xlsm"}
 _SUFFIXES |= {"ods", "gz", "zip", "steps", "tracking", "trends"}
 
-# Reads one specimen's file, given its peak load and that load's unit where the index has them.
-HistoryReader = Callable[[Path, float | None, str], History]
+_ROLES = ("load", "displacement", "strain", "cycle_count")
+
+
+@dataclass(frozen=True)
+class RawHints:
+    """What an index says that helps to read a raw file: its peak load, and columns by role."""
+
+    load_level: float | None = None
+    load_unit: str = ""
+    columns: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +69,9 @@ class Campaign:
     warnings: tuple[str, ...]
 
 
-def read_campaign(folder: Path, read_specimen: HistoryReader | None = None) -> Campaign:
+def read_campaign(
+    folder: Path, read_specimen: Callable[[Path, RawHints], History] | None = None
+) -> Campaign:
     """Read a folder's index, one row a specimen, and each specimen's file."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; a campaign is a folder with an index.csv")
@@ -79,9 +91,11 @@ def read_campaign(folder: Path, read_specimen: HistoryReader | None = None) -> C
             for entry, stated, line in zip(entries, _texts(index, _FILE), index.lines, strict=True)
         ]
     specimens = []
-    for entry, path in zip(entries, paths, strict=True):
+    named = {role: _texts(index, (f"{role}_column",)) for role in _ROLES}
+    for row, (entry, path) in enumerate(zip(entries, paths, strict=True)):
         if read_specimen:
-            history = read_specimen(path, entry.load_level, entry.load_unit)
+            columns = {role: [names[row]] for role, names in named.items() if names[row]}
+            history = read_specimen(path, RawHints(entry.load_level, entry.load_unit, columns))
         else:
             history = read_history(path)
         warnings += history.warnings

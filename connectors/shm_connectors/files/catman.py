@@ -63,7 +63,9 @@ def read_catman(
             part = replace(table, columns=tuple(columns), start=starts.get(columns[0].name) or None)
             # catman may round its time channel more coarsely than it samples.
             if step and not by_column.setdefault(step, _has_rising_time(columns)):
-                part = replace(part, elapsed_s=(count + np.arange(table.rows)) * step)
+                part = replace(
+                    part, elapsed_s=(count + np.arange(table.rows, dtype=np.float64)) * step
+                )
             if len(groups) > 1:
                 # A slower channel has fewer values, and blanks below them.
                 filled = np.any([~np.isnan(column.values) for column in columns], axis=0)

@@ -57,6 +57,9 @@ def split_lines(lines: Sequence[str], first_line: int, separator: str) -> list[R
 
 
 def _words(line: str) -> list[str]:
+    if "  " in line.strip() and not any(map(is_value, line.split())):
+        # Aligned names may have single spaces in them.
+        return re.split(r"\s{2,}", line.strip())
     if ":" not in line and '"' not in line:
         return line.split()
     words: list[str] = []
@@ -126,7 +129,8 @@ def _one_column_or(separator: str, lines: Sequence[str], decimal: str | None) ->
     """Each line could be one number, like 1,5 or 1 200. The heading tells."""
     if separator not in (",", SPACES):
         return separator
-    words = [line for line in lines[:-1] if not is_value(line.strip(_PADDING))]
+    first = next(i for i, line in enumerate([*lines, "0"]) if is_value(line.strip(_PADDING)))
+    words = lines[:first]
     if words:
         heading = re.sub(r"[\[(].*?[\])]", "", words[-1]).strip()
         is_split = separator in heading and any(separator in line.strip() for line in lines[-9:])

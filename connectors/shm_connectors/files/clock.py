@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm_connectors.errors import InputError
-from shm_connectors.files.dates import DAY, SECOND, DateOrderError, parse_stamps, stamp_kind
+from shm_connectors.files.dates import DAY, SECOND, DateOrderError, Stamps, parse_stamps, stamp_kind
 from shm_connectors.files.headers import SECONDS_PER, key_of, meanings_of
 from shm_connectors.files.table import Column, Floats, Integers, Notes, ReadOptions, Table
 from shm_connectors.files.zones import LocalClock, zone_named
@@ -87,8 +87,8 @@ class Clock:
     """Gives the times of one part of a file, run after run.
 
     With `relative`, only the differences between times are needed, so no time zone or start is
-    asked for. `is_dated` then says whether the file gave a date. `look_ahead` is called to
-    search the rest of the file when the first rows do not show the order of day and month.
+    asked for. `is_dated` then says whether the dates are the file's own. `look_ahead` is called
+    to search the rest of the file when the first rows do not show the order of day and month.
     """
 
     def __init__(
@@ -111,6 +111,7 @@ class Clock:
         self._rate_origin: int | None = None
         self._rows = 0
         self._last_clock, self._days_passed = 0, 0
+        self._open_days: set[str] = set()
         self.is_dated = True
 
     def has_time(self, table: Table) -> bool:
@@ -197,15 +198,7 @@ class Clock:
             texts = [f"{day} {text}" for day, text in zip(days, texts, strict=True)]
         elif stamp_kind(texts[0]) == "clock":
             return self._from_time_of_day(table, texts)
-        try:
-            stamps = parse_stamps(texts, table.lines, self._order, self._notes)
-        except DateOrderError:
-            one_day = self._relative and len({text.split()[0] for text in texts}) == 1
-            if not (order := self._look_ahead() or ("dmy" if one_day else None)):
-                raise
-            self.is_dated = not one_day
-            stamps = parse_stamps(texts, table.lines, order, self._notes)
-        self._order = stamps.order
+        stamps = self._stamps(texts, table.lines)
         times = stamps.ns
         says_utc = re.search(r"(?<![a-z])utc(?! ?[-+\w])", f"{column.name} {column.unit}", re.I)
         if (local := ~stamps.zoned).any() and (self._zone or not says_utc):
@@ -217,6 +210,24 @@ class Clock:
                 "the logger's clock was not set; give --start and --rate"
             )
         return times
+
+    def _stamps(self, texts: list[str], lines: Integers) -> Stamps:
+        try:
+            stamps = parse_stamps(texts, lines, self._order, self._notes)
+        except DateOrderError:
+            self._open_days |= {text.split()[0] for text in texts}
+            if self._relative and len(self._open_days) == 1:
+                # Within one day, the differences are the same in either order.
+                self.is_dated = False
+                return parse_stamps(texts, lines, "dmy", self._notes)
+            if not (order := self._look_ahead()):
+                raise
+            stamps = parse_stamps(texts, lines, order, self._notes)
+        if self._relative and self._open_days and stamps.order == "mdy" and self._rows > len(texts):
+            raise DateOrderError("the dates turn out to be month first; give --date-order mdy")
+        self._open_days = set()
+        self._order = stamps.order
+        return stamps
 
     def _from_time_of_day(self, table: Table, texts: list[str]) -> Integers:
         clock = parse_stamps(texts, table.lines, None, self._notes).ns
@@ -274,16 +285,17 @@ class Clock:
             )
         if stated:
             return stated, False
-        if _is_epoch((first - _EXCEL_DAYS_TO_1970) * 86_400) and not self._options.start:
+        if _is_epoch((first - _EXCEL_DAYS_TO_1970) * 86_400):
             ticks = values * 86_400_000
             is_round = np.allclose(values * 1e4, np.rint(values * 1e4), rtol=0, atol=1e-5)
             fits = not is_round and np.allclose(ticks, np.rint(ticks), rtol=0, atol=0.02)
             if fits or ("date" in meanings_of(column.name) and "stamp" not in key_of(column.name)):
                 return "excel", True
-            raise InputError(
-                f"{where} could be a spreadsheet's date or elapsed seconds; say which with "
-                "--time-unit excel or --time-unit s"
-            )
+            if not self._options.start:
+                raise InputError(
+                    f"{where} could be a spreadsheet's date or elapsed seconds; say which with "
+                    "--time-unit excel or --time-unit s"
+                )
         if first > 1e9 and not self._relative:
             raise InputError(f"{where} is no date from 1990 to 2060; name its --time-unit")
         self._notes.add(f"{column.name!r} has no unit and was read as seconds; see --time-unit")

@@ -40,7 +40,7 @@ def read_regular(body: Body, text: str, first_line: int, separator: str) -> Tabl
     except (pa.ArrowException, ValueError):
         return None
     rows = parsed.num_rows
-    if rows != text.count("\n") or parsed.num_columns > len(plans):
+    if rows != text.count("\n") or not 0 <= len(plans) - parsed.num_columns <= 2:
         return None
     if any(plan.kind == "number" for plan in plans[parsed.num_columns :]):
         return None

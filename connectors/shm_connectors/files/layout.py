@@ -89,15 +89,17 @@ def find_layout(rows: Sequence[Row], notes: Notes, by_spaces: bool = False) -> L
     counts = Counter(pattern for pattern in reversed(patterns) if pattern)
     if not counts:
         raise InputError("the file has no rows of data")
-    usual = max(counts, key=lambda pattern: counts[pattern] * len(pattern))
-    first = _first_data_row(rows, patterns, usual)
+    # Settings above a table ("Rate, 100") begin with a word, and its rows mostly with a value.
+    usual = max(counts, key=lambda p: counts[p] * len(p) * (20 if p[0] == 0 < len(p) - 1 else 1))
+    first = _first_data_row(rows, patterns, usual, notes)
     body = [cells for (_, cells), pattern in zip(rows, patterns, strict=True) if pattern == usual]
     width = Counter(len(trimmed(cells)) for cells in body).most_common(1)[0][0]
-    above = [_uncommented(cells) for _, cells in rows[:first]]
+    skipped = [index for index in range(first) if patterns[index] == usual and usual[0] == 0]
+    above = [_uncommented(cells) for _, cells in rows[max(skipped, default=-1) + 1 : first]]
     if by_spaces:
         above = [_regrouped(cells, width) for cells in above]
-    if (skipped := patterns[:first].count(usual)) and usual[0] == 0:
-        notes.add(f"{skipped} rows of numbers above line {rows[first][0]} were taken as a title")
+    if skipped:
+        notes.add(f"the rows of numbers above line {rows[first][0]} were taken for a title")
     headings, units = _heading_rows(above, usual, width)
     if headings and len(headings) < width:
         raise InputError(
@@ -124,7 +126,7 @@ def _is_heading(cells: Sequence[str], usual: tuple[int, ...]) -> bool:
 
 
 def _first_data_row(
-    rows: Sequence[Row], patterns: Sequence[tuple[int, ...]], usual: tuple[int, ...]
+    rows: Sequence[Row], patterns: Sequence[tuple[int, ...]], usual: tuple[int, ...], notes: Notes
 ) -> int:
     runs: list[list[int]] = [[]]
     for index, (_, cells) in enumerate(rows):
@@ -132,19 +134,33 @@ def _first_data_row(
             runs.append([])
         elif patterns[index] or (not is_comment(cells) and _is_gap(cells)):
             runs[-1].append(index)
-    sizes = [sum(patterns[index] == usual for index in run) for run in runs]
-    # Above the first heading, a few rows like "Rate, 100" are settings that look like data.
-    if len(runs) > 1 and any(sizes[1:]) and (usual[0] != 0 or sizes[0] < 5):
-        sizes[0] = 0
-    if usual[0] != 0:
-        widest = max(len(trimmed(rows[i][1])) for i, p in enumerate(patterns) if p == usual)
-        for number, run in enumerate(runs):
-            if run and all(len(trimmed(rows[i][1])) < widest for i in run) and sizes[number] < 5:
-                sizes[number] = 0
-    run = next((run for run, size in zip(runs, sizes, strict=True) if size), None)
-    if run is None or run is runs[0]:
+    tables = [run for run in runs if any(patterns[index] == usual for index in run)]
+    while len(tables) > 1 and _is_preface(rows, tables[0], tables[1], tables[0] is runs[0], usual):
+        tables.pop(0)
+    if tables[0] is runs[0]:
         return patterns.index(usual)
-    return run[0]
+    for index in tables[0]:
+        line, cells = rows[index]
+        if usual[0] != 0 or is_missing(cells[0]) or any(map(str.isdigit, cells[0])):
+            return index
+        notes.add(f"line {line}: the row {cells[0][:60]!r} was taken for part of the heading")
+    return patterns.index(usual)
+
+
+def _is_preface(
+    rows: Sequence[Row], run: list[int], later: list[int], is_bare: bool, usual: tuple[int, ...]
+) -> bool:
+    """Whether rows that look like data are settings or a summary above the real table."""
+    if is_bare:
+        return usual[0] != 0 or len(run) < 5
+    widths = [max(len(trimmed(rows[index][1])) for index in indices) for indices in (run, later)]
+    if usual[0] != 0:
+        return len(run) < 5 and widths[0] < widths[1]
+    between = rows[run[-1] : later[0] + 1]
+    has_blank_line = between[-1][0] - between[0][0] >= len(between)
+    known = {cell for _, cells in rows[: run[0]] for cell in cells if not looks_like_unit(cell)}
+    is_renamed = not any(cells[0] in known for _, cells in between[1:-1] if cells[0])
+    return has_blank_line and is_renamed and len(run) < min(len(later), 50)
 
 
 def _is_gap(cells: Sequence[str]) -> bool:
@@ -160,8 +176,10 @@ def _uncommented(cells: Sequence[str]) -> list[str]:
 
 def _regrouped(words: Sequence[str], width: int) -> list[str]:
     """Put "Load (kN)" and "Date Time" together again after a split at spaces."""
+    if len(words := [word for word in words if word]) == width:
+        return list(words)
     cells: list[str] = []
-    words = [word for word in words if word]
+    words = " ".join(words).split()
     for word in words:
         is_unit = word[0] in "([" and cells and cells[-1][0] not in "(["
         is_clock = cells and "date" in meanings_of(cells[-1]) and "time" in meanings_of(word)
@@ -193,7 +211,10 @@ def _heading_rows(
 
 def _is_units_row(cells: Sequence[str]) -> bool:
     units = [cell for cell in cells if bare_unit(cell)]
-    known = sum(looks_like_unit(cell) or cell[0] in "[(" for cell in units)
+    known = sum(looks_like_unit(cell) or cell[0] in "[(" for cell in units if cell != "1")
     # "cycle" and "strain" are units, but far more often names.
     names = sum(cell.casefold() in ("cycle", "strain", "count", "time") for cell in units)
-    return bool(units) and 2 * known >= len(units) and known > names
+    is_of_time = bool(cells) and re.fullmatch(r"s|sec|ms|TS|hh:.*|yyyy.*", bare_unit(cells[0]))
+    return bool(is_of_time) or (
+        bool(units) and 2 * known >= len(units) and known > names and "t" not in cells
+    )

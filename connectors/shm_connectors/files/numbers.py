@@ -20,14 +20,14 @@ _MISSING = re.compile(
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][-+]?\d+)?",
+        r"(?:(?:[eE][-+]?|D[-+])\d+)?",
         re.ASCII,
     )
     for mark, group in ((".", ","), (",", "."))
 }
 _PLAIN = {
-    ".": str.maketrans("", "", ", '’"),
-    ",": str.maketrans(",", ".", ". '’"),
+    ".": str.maketrans("D", "e", ", '’"),
+    ",": str.maketrans(",D", ".e", ". '’"),
 }
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,)+-][^\d\s]*)")
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -141,7 +141,9 @@ def _stands_clear(values: Floats, others: Floats) -> NDArray[np.bool_]:
     if not len(others):
         return values < 0
     low, high = others.min(), others.max()
-    below = (values < 0) & (values < low - 0.25 * (high - low) - 0.01 * abs(low))
-    # Counts and lives reach large round values honestly, so a positive one needs more evidence.
+    margin = 0.25 * (high - low) + 0.01 * max(abs(low), abs(high))
+    below = (values < 0) & (values < low - margin)
+    over_range = np.isin(values, (6999, 7999)) & (values > high + margin)
+    # Counts and lives reach a row of nines honestly, so a positive one needs more evidence.
     above = (values > 0) & (values > high + 2 * max(high - low, abs(high))) & (len(others) >= 20)
-    return np.asarray(below | above)
+    return np.asarray(below | over_range | above)

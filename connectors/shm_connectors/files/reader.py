@@ -43,7 +43,7 @@ def without_options(path: Path) -> Iterator[None]:
 
 
 def without_advice(message: str) -> str:
-    return re.sub(r"; [^;]*(?<![\w-])--[a-z][^;]*$", "", message)
+    return re.sub(r"(; |\. If )[^;]*(?<![\w-])--[a-z].*$", "", message)
 
 
 def read_runs(
@@ -51,7 +51,7 @@ def read_runs(
 ) -> Generator[Table, None, None]:
     """The file as runs of rows, in bounded memory. Runs of different parts may take turns."""
     parts: dict[str, None] = {}
-    units: dict[str, str] = {}
+    channels: dict[str, tuple[str, str]] = {}
     is_found = False
     with naming(path), open_source(path, options, notes) as source:
         is_member = source.member is not None and options.part is not None
@@ -64,7 +64,7 @@ def read_runs(
             parts[run.part] = None
             if wanted is not None and key_of(run.part) != wanted:
                 continue
-            for table in by_channel(run, units):
+            for table in by_channel(run, channels):
                 is_found = True
                 yield _cleaned(table, options, notes)
         if parts and not is_found:
@@ -117,6 +117,8 @@ def _tables(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Tabl
         return read_workbook(source.seekable(), options, notes)
     blocks = read_blocks(source, options, notes)
     first = next(blocks)
+    if re.match(r'\s*(\[\s*)?\{\s*"|\s*<[?!a-zA-Z][^>]*>\s*<', first.text or first.unfinished):
+        raise InputError("is JSON, XML or HTML, not a table; export it as CSV")
     for signature, read in (
         (catman.SIGNATURE, catman.read_catman),
         (lvm.SIGNATURE, lvm.read_lvm),

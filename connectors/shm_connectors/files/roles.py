@@ -122,13 +122,13 @@ def detect_channels(
         by_role["cycle_count"] = [counter for t in tables if (counter := cycle_column(t))][:1]
     channels = {}
     for role, group in by_role.items():
-        pairs = _paired(group, columns)
+        pairs = paired(group, columns)
         if role not in given:
             pairs = _narrowed(role, pairs, notes or Notes())
         for column, valley in pairs:
             unit = column.unit or None
             channels[column.name] = ChannelMapping(
-                column.name, role, unit, stated.get(column.name), valley and valley.name
+                column.name, role, unit, stated.get(column.name), valley.name if valley else None
             )
     return channels
 
@@ -158,7 +158,7 @@ def _stem(column: Column) -> list[str]:
     return [word for word in words if not meanings_of(word) & {"maximum", "minimum"}]
 
 
-def _paired(group: Sequence[Column], columns: Sequence[Column]) -> list[_Pair]:
+def paired(group: Sequence[Column], columns: Sequence[Column]) -> list[_Pair]:
     pairs = [(column, valley_of(column, columns)) for column in group]
     valleys = [valley for _, valley in pairs if valley]
     return [pair for pair in pairs if pair[0] not in valleys]
@@ -187,68 +187,6 @@ def _ambiguous(role: str, columns: Sequence[Column]) -> InputError:
     listed = " or ".join(repr(column.name) for column in columns)
     option = role.replace("_", "-")
     return InputError(f"the {role.replace('_', ' ')} could be {listed}; choose with --{option}")
-
-
-def match_channels(
-    tables: Sequence[Table],
-    declared: Mapping[str, tuple[str, str | None]],
-    columns: Mapping[str, str],
-    units: Mapping[str, str],
-    notes: Notes,
-) -> dict[str, ChannelMapping]:
-    """Find a joint's channels, given as (role, unit) by name, in a file.
-
-    A channel takes the column that `columns` names, else the one of its own name, else the only
-    column of its role.
-    """
-    if unknown := [name for name in columns if name not in declared]:
-        raise InputError(f"the joint has no channel {unknown[0]!r}; it has {', '.join(declared)}")
-    every = list({column.name: column for table in tables for column in table.columns}.values())
-    found: dict[str, Column] = {}
-    for name in declared:
-        if name not in columns:
-            if column := next(filter(None, (table.find(name) for table in tables)), None):
-                found[name] = column
-        elif columns[name] != "none":
-            found[name] = find_column(tables, columns[name])
-    stated = {find_column(tables, name).name: unit for name, unit in units.items()}
-    taken = {column.name for column in found.values()}
-    free = [column for column in every if column.name not in taken]
-    for name, (role, _) in declared.items():
-        if name in found or name in columns:
-            continue
-        candidates = [column for column in free if role_of(column) == role]
-        if role == "cycle_count":
-            candidates = [counter for table in tables if (counter := cycle_column(table))][:1]
-        fitting = [column for column, _ in _paired(candidates, every)]
-        rivals = [n for n, (r, _) in declared.items() if r == role and n not in (*found, *columns)]
-        if fitting and len(fitting) + len(rivals) > 2:
-            listed = " or ".join(repr(column.name) for column in fitting)
-            raise InputError(
-                f"the channel {name!r} could be {listed}; choose with --map '{name}=COLUMN', or "
-                f"leave it out with --map '{name}=none'"
-            )
-        if not fitting:
-            notes.add(f"no column was found for the channel {name!r}")
-        elif role != "cycle_count" and not (fitting[0].unit or fitting[0].name in stated):
-            raise InputError(f"{fitting[0].name!r} has no unit; {unit_advice(fitting[0].name)}")
-        else:
-            found[name] = fitting[0]
-    if not found:
-        raise InputError(
-            f"no column fits the joint's channels ({', '.join(declared)}); the file has "
-            f"{', '.join(repr(column.name) for column in every)}. Use --map CHANNEL=COLUMN"
-        )
-    channels = {}
-    for name, column in found.items():
-        role, unit = declared[name]
-        if unit and not (column.unit or column.name in stated):
-            notes.add(f"{column.name!r} has no unit in the file, so the joint's {unit} applies")
-        valley = valley_of(column, free) if role in ("load", "strain", "displacement") else None
-        channels[name] = ChannelMapping(
-            column.name, role, unit, stated.get(column.name), valley.name if valley else None
-        )
-    return channels
 
 
 def unit_advice(column: str) -> str:

@@ -113,11 +113,14 @@ def survey(path: Path, options: ReadOptions, progress: Progress | None = None) -
 
 
 def _start(table: Table, options: ReadOptions, notes: Notes) -> tuple[str | None, str | None]:
-    clock = Clock(options, notes)
+    assumptions = Notes()
     try:
-        return format_time(int(clock.times(table).min())), None
+        start = format_time(int(Clock(options, assumptions).times(table).min()))
     except InputError as error:
         return None, str(error)
+    for warning in assumptions.warnings:
+        notes.add(warning)
+    return start, None
 
 
 def _add(summary: ChannelSummary, column: Column, table: Table, notes: Notes) -> None:

@@ -112,10 +112,17 @@ def _encoding(head: bytes, notes: Notes) -> str:
     undecoded = head.decode("utf-8", "surrogateescape")[:-3]
     if not (re.search("[\udc80-\udcff]", undecoded) and re.search(rb"[\x80-\xff]{4}", head)):
         return "utf-8"
-    from charset_normalizer import from_bytes
-
     words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", head)[:500])
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    encoding = best.encoding if best else "cp1252"
+    encoding = _code_page(words)
     notes.add(f"the text is not UTF-8 and was read as {encoding}; --encoding names another")
     return encoding
+
+
+def _code_page(words: bytes) -> str:
+    # A heading is too short for statistics, but small Cyrillic letters have a range to themselves.
+    if len(re.findall(rb"[\xe0-\xff]", words)) > 0.6 * len(re.findall(rb"[\xc0-\xff]", words)) > 2:
+        return "cp1251"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

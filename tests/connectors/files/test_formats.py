@@ -108,6 +108,15 @@ def test_the_size_limit_holds_after_unpacking(form, saved):
         read_parts(saved(content.getvalue()), ReadOptions(max_bytes=50_000))
 
 
+def test_a_bad_cell_in_a_workbook_is_reported_by_its_row(saved):
+    book = openpyxl.Workbook()
+    for row, value in enumerate(["load", 1, "oops", 3], start=4):
+        book.active.cell(row, 3, value)
+    book.save(content := io.BytesIO())
+    with pytest.raises(InputError, match="line 6: 'oops'"):
+        read_table(saved(content.getvalue())).column("load")
+
+
 def test_a_zip_of_several_files_asks_which(saved):
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         archive.writestr("a.csv", "x\n1\n")

@@ -3,8 +3,9 @@ import pytest
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.batches import read_batches
+from shm_connectors.files.matching import match_channels
 from shm_connectors.files.reader import preview
-from shm_connectors.files.roles import detect_channels, match_channels
+from shm_connectors.files.roles import detect_channels
 from shm_connectors.files.survey import survey
 from shm_connectors.files.table import Notes, ReadOptions
 from shm_connectors.units import conversion
@@ -111,3 +112,8 @@ def test_a_cycles_extremes_become_two_samples(saved):
     (batch,) = read_batches(path, "j", detect_channels(preview(path)))
     assert batch.channels["Load max"].tolist() == [9, 1, 8, 2]
     assert set(np.diff(batch.time_ns)) == {500_000_000}
+
+
+def test_a_channel_is_not_matched_to_the_clock(saved):
+    joint = {"t": ("temperature", "degC")}
+    assert match_channels(tables(saved, "t;Air (°C)"), joint, {}, {}, Notes())["t"].column == "Air"

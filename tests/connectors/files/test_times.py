@@ -117,3 +117,9 @@ def test_cycle_numbers_give_times_at_a_frequency(readings):
     content = "cycle,load\n0,1\n0,2\n1,1\n1,2\n10,1\n10,2\n"
     batch, _ = readings(content, start="2026-03-14T10:00:00Z", frequency_hz=2)
     assert ((batch.time_ns - START_NS) / 1e9).tolist() == [0, 0.25, 0.5, 0.75, 5, 5.25]
+
+
+def test_a_clock_that_was_put_back_is_not_sorted_into_the_first_pass(readings):
+    stamps = [1773482400 + second for second in (*range(20), *np.arange(5.5, 30))]
+    with pytest.raises(InputError, match="from line 22 on, a period comes again"):
+        readings(table(*stamps))

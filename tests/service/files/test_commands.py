@@ -111,6 +111,14 @@ def test_raw_files_as_specimens(tmp_path):
         load_campaign(tmp_path)
 
 
+def test_the_index_can_name_a_raw_files_columns(tmp_path):
+    machine_file(tmp_path / "a.csv", heading="Cycle,Ch1 (N),Ch2 (m)")
+    index = "specimen,cycles_to_failure,failed,load_column,displacement_column\na,400,1,Ch1,Ch2\n"
+    (tmp_path / "index.csv").write_text(index)
+    history = load_campaign(tmp_path).specimens[0].history
+    assert history.columns["stiffness"][0] == pytest.approx(0.03, rel=0.01)
+
+
 def test_real_raw_files_agree_with_their_published_histories(public_data, tmp_path):
     source = public_data / "bonded-joints"
     lines = (source / "index.csv").read_text().splitlines()

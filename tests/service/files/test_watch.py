@@ -22,10 +22,8 @@ FIRST = datetime(2025, 10, 25, 23, tzinfo=UTC)
 
 def records(first, end, step_s=60):
     zone = ZoneInfo("Europe/Berlin")
-    return "".join(
-        f'"{(FIRST + timedelta(seconds=row * step_s)).astimezone(zone):%Y-%m-%d %H:%M:%S}",{row}.25\r\n'
-        for row in range(first, end)
-    )
+    times = {row: FIRST + timedelta(seconds=row * step_s) for row in range(first, end)}
+    return "".join(f'"{t.astimezone(zone):%Y-%m-%d %H:%M:%S}",{n}.25\r\n' for n, t in times.items())
 
 
 def append(path, content):

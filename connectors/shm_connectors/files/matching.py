@@ -1,0 +1,81 @@
+"""Which of a file's columns are a registered joint's channels."""
+
+from collections.abc import Mapping, Sequence
+
+from shm_connectors.errors import InputError
+from shm_connectors.files.clock import find_time_columns
+from shm_connectors.files.roles import (
+    ChannelMapping,
+    cycle_column,
+    find_column,
+    paired,
+    role_of,
+    unit_advice,
+    valley_of,
+)
+from shm_connectors.files.table import Column, Notes, ReadOptions, Table
+
+
+def match_channels(
+    tables: Sequence[Table],
+    declared: Mapping[str, tuple[str, str | None]],
+    columns: Mapping[str, str],
+    units: Mapping[str, str],
+    notes: Notes,
+) -> dict[str, ChannelMapping]:
+    """Find a joint's channels, given as (role, unit) by name, in a file.
+
+    A channel takes the column that `columns` names, else the one of its own name, else the only
+    column of its role.
+    """
+    if unknown := [name for name in columns if name not in declared]:
+        raise InputError(f"the joint has no channel {unknown[0]!r}; it has {', '.join(declared)}")
+    every = list({column.name: column for table in tables for column in table.columns}.values())
+    clocks = {clock.time for t in tables if (clock := find_time_columns(t, ReadOptions()))}
+    found: dict[str, Column] = {}
+    for name in declared:
+        if name not in columns:
+            column = next(filter(None, (table.find(name) for table in tables)), None)
+            # A temperature channel called t is not the time column t.
+            if column and column.name not in clocks:
+                found[name] = column
+        elif columns[name] != "none":
+            found[name] = find_column(tables, columns[name])
+    stated = {find_column(tables, name).name: unit for name, unit in units.items()}
+    taken = {column.name for column in found.values()}
+    free = [column for column in every if column.name not in taken]
+    for name, (role, _) in declared.items():
+        if name in found or name in columns:
+            continue
+        candidates = [column for column in free if role_of(column) == role]
+        if role == "cycle_count":
+            candidates = [counter for table in tables if (counter := cycle_column(table))][:1]
+        fitting = [column for column, _ in paired(candidates, every)]
+        rivals = [n for n, (r, _) in declared.items() if r == role and n not in (*found, *columns)]
+        if fitting and len(fitting) + len(rivals) > 2:
+            listed = " or ".join(repr(column.name) for column in fitting)
+            raise InputError(
+                f"the channel {name!r} could be {listed}; choose with --map '{name}=COLUMN', or "
+                f"leave it out with --map '{name}=none'"
+            )
+        if not fitting:
+            notes.add(f"no column was found for the channel {name!r}")
+        elif role != "cycle_count" and not (fitting[0].unit or fitting[0].name in stated):
+            raise InputError(f"{fitting[0].name!r} has no unit; {unit_advice(fitting[0].name)}")
+        else:
+            found[name] = fitting[0]
+    if not found:
+        raise InputError(
+            f"no column fits the joint's channels ({', '.join(declared)}); the file has "
+            f"{', '.join(repr(column.name) for column in every)}. Use --map CHANNEL=COLUMN"
+        )
+    channels = {}
+    for name, column in found.items():
+        role, unit = declared[name]
+        if unit and not (column.unit or column.name in stated):
+            notes.add(f"{column.name!r} has no unit in the file, so the joint's {unit} applies")
+        valley = valley_of(column, free) if role in ("load", "strain", "displacement") else None
+        channels[name] = ChannelMapping(
+            column.name, role, unit, stated.get(column.name), valley.name if valley else None
+        )
+    return channels
