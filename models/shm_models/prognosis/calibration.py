@@ -101,4 +101,4 @@ class Calibration:
 
 
 def usual_power(models: int) -> float:
-    return 0.6 / max(models, 1)
+    return 1 / max(models, 1)

@@ -56,7 +56,7 @@ def filter_windows(
     """`ages` holds the baseline's age and then the windows', as shares of the present age."""
     index = scale.index(seen.change, load)
     noise = scale.index(scale.direction * np.sqrt(seen.variance + seen.variance[-1]), load)
-    return filter_chain(chain, float(ages[0]), ages[1:], index, noise)
+    return filter_chain(chain, scale.rupture_index, ages, index, noise)
 
 
 def age_shares(seen: Windows, monitored: float, past: float) -> FloatArray:

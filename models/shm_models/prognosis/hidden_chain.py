@@ -24,6 +24,8 @@ STATE_EDGES: FloatArray = np.linspace(0, 1, STATES + 1)
 _MIDDLES = (STATE_EDGES[1:] + STATE_EDGES[:-1]) / 2
 _LEAST_NOISE = 0.03
 _MOST_STEPS = 120
+_AS_NEW = 0.02  # a baseline within this share of the age is that of a new joint
+_FRESH = 0.9  # a reading before this share of the age says little about the state now
 # The chance that damage has jumped, as by an overload, to where the latest readings put it.
 _SHOCK = 0.1
 
@@ -53,6 +55,10 @@ class DamageChain:
         shared = np.minimum(cuts[1:], self.bounds[1:]) - np.maximum(cuts[:-1], self.bounds[:-1])
         return np.asarray(np.maximum(shared, 0.0) * self.steps)
 
+    def index_at(self, progress: FloatArray, rupture_index: float) -> FloatArray:
+        """The damage index after a share of all the sub-steps."""
+        return np.interp(progress, (0.0, *self.passages, 1.0), (*STATE_EDGES, rupture_index))
+
     def states_by_usage(self, fraction_weights: FloatArray) -> FloatArray:
         return np.asarray(fraction_weights @ _counts_by_fraction(self.steps) @ self.overlap)
 
@@ -79,8 +85,8 @@ class Filtered:
 
     chain: DamageChain
     likelihood: FloatArray  # by count
-    latest: FloatArray  # density of the latest reading, by state
-    believed: FloatArray  # the same without the allowance for a wild reading
+    latest_by_count: FloatArray
+    latest_by_state: FloatArray
 
     @cached_property
     def by_fraction(self) -> FloatArray:
@@ -89,49 +95,53 @@ class Filtered:
 
     def states(self, fraction_weights: FloatArray) -> FloatArray:
         """State probabilities now, given the probability of each of FRACTIONS."""
-        overlap = self.chain.overlap
         counts = (fraction_weights / self.by_fraction) @ _counts_by_fraction(self.chain.steps)
-        before_latest = counts * self.likelihood / (self.latest @ overlap.T)
-        before_latest /= before_latest.sum()
-        shocked = _SHOCK * before_latest.sum(axis=1, keepdims=True) / STATES
-        states = ((before_latest @ overlap + shocked) * self.believed).sum(axis=0)
+        now = counts * self.likelihood
+        expected = (now / self.latest_by_count) @ self.chain.overlap
+        expected += _SHOCK * expected.sum(axis=1, keepdims=True) / STATES + 1e-300
+        states = expected * self.latest_by_state
+        states = now.sum(axis=1) @ (states / states.sum(axis=1, keepdims=True))
         return np.asarray(states / states.sum())
 
 
 def filter_chain(
-    chain: DamageChain, start: float, ages: FloatArray, index: FloatArray, noise: FloatArray
+    chain: DamageChain,
+    rupture_index: float,
+    ages: FloatArray,
+    index: FloatArray,
+    noise: FloatArray,
 ) -> Filtered:
-    """Filter damage indices that are measured from a baseline taken at age `start`.
+    """Filter damage indices with their standard errors, which are Student-t.
 
-    Ages are shares of the present age. The damage before the baseline is not seen, so the filter
-    carries every state in which the joint may have been then. Reading errors are Student-t.
+    `ages` are those of the baseline and then of each index, as shares of the present age. The
+    damage before the baseline is not seen, so the filter carries every state that it may have been.
     """
-    steps, overlap = chain.steps, chain.overlap
+    steps = chain.steps
     # Poisson weights at an arbitrary rate, which is divided out again at the end.
-    gaps = np.maximum(np.diff(np.concatenate(([0.0, start], ages, [1.0]))), 1e-300)
+    gaps = np.maximum(np.diff(np.concatenate(([0.0], ages, [1.0]))), 1e-300)
     logs = np.log(np.append(gaps, 1.0) * steps / 2)[:, None] * np.arange(steps)
     poisson = np.exp(np.maximum(logs - _log_factorials(steps), -200.0))
-    if start * steps < 0.1:
+    if ages[0] < _AS_NEW:
         offsets, belief = np.zeros(1), poisson[:1]
     else:
-        offsets, belief = STATE_EDGES[:-1], overlap.T * poisson[0]
+        offsets, belief = STATE_EDGES[:-1], chain.overlap.T * poisson[0]
         # Before its first step a joint is undamaged, however many states that step spans.
         belief[:, 0] = 0.0
         belief[0, 0] = 1.0
     scale = np.hypot(noise, _LEAST_NOISE)[:, None, None]
-    level = np.clip(index[:, None] + offsets, _MIDDLES[0], _MIDDLES[-1])
-    miss = ((level[..., None] - _MIDDLES) / scale) ** 2
-    density = (1 + miss / 4) ** -2.5
-    by_count = density @ overlap.T
+    level = np.clip(index[:, None] + offsets, 0.0, rupture_index)[..., None]
+    edges = chain.index_at(np.arange(steps + 1) / steps, rupture_index)
+    miss = 1 + ((level - np.clip(level, edges[:-1], edges[1:])) / scale) ** 2 / 4
+    density = 1 / (miss * miss * np.sqrt(miss))
     padded = np.concatenate((np.zeros((len(gaps) - 1, steps - 1)), poisson[1:-1]), axis=1)
     moves = sliding_window_view(padded, steps, axis=1)[:, ::-1]
-    for move, seen in zip(moves, by_count, strict=False):
+    for move, seen in zip(moves, density, strict=False):
         belief = (belief @ np.ascontiguousarray(move)) * seen
     belief = belief @ np.ascontiguousarray(moves[-1]) / poisson[-1]
-    # An old reading says little about the state now.
-    if ages[-1] < 0.9:
-        return Filtered(chain, belief, np.ones_like(miss[-1]), np.ones_like(miss[-1]))
-    return Filtered(chain, belief, density[-1], np.exp(-miss[-1] / 2))
+    if ages[-1] < _FRESH:
+        return Filtered(chain, belief, np.ones((1, steps)), np.ones((1, STATES)))
+    latest = (np.minimum(level[-1], _MIDDLES[-1]) - _MIDDLES) / scale[-1]
+    return Filtered(chain, belief, density[-1], np.exp(-(latest**2) / 2))
 
 
 def first_passages(index: FloatArray) -> FloatArray:

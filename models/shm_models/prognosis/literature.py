@@ -27,14 +27,14 @@ def composite_double_lap() -> Calibration:
     """Glass/epoxy double-lap joints of Salehi, Akbarzadeh and Kazemian (2022).
 
     Published: cyclic strain settles until 6 % of life, has grown 18 % at 94 %, and 25 % at rupture;
-    static strength 3.36 kN; tests at 2 to 2.5 kN. Assumed here: a fifth of the growth comes in the
+    static strength 3.36 kN; tests at 2 to 2.5 kN. Assumed here: a seventh of the growth comes in the
     first stage, and the S-N exponent is 10. The life of 160 000 cycles at 2 kN is only an order
     of magnitude, so the prior is wide.
     """
 
     def index(fraction: FloatArray) -> FloatArray:
         settling = 1 - (1 - np.minimum(fraction / 0.06, 1.0)) ** 2
-        return np.asarray(0.15 * settling + 0.85 * fraction / THRESHOLD_FRACTION)
+        return np.asarray(0.08 * settling + 0.92 * fraction / THRESHOLD_FRACTION)
 
     alpha, beta = fit_constants(-np.log1p(0.18 * index(FITTED_FRACTIONS))[None, :])
     log_life = math.log(160_000)
@@ -84,4 +84,5 @@ def _chain(index: FloatArray, steps: int) -> DamageChain:
 
 
 def _pools(markov: float, law: float) -> tuple[Pool, ...]:
-    return (Pool(("markov", "stiffness_law"), (markov, law)),)
+    together = Pool(("markov", "stiffness_law"), (markov, law))
+    return together, Pool(("markov",), (0.7,)), Pool(("stiffness_law",), (0.9,))

@@ -9,7 +9,7 @@ from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
 from shm_models.prognosis.damage_scale import DamageScale
 from shm_models.prognosis.distribution import LifeDistribution
-from shm_models.prognosis.hidden_chain import STATE_EDGES, STATES, DamageChain
+from shm_models.prognosis.hidden_chain import STATES, DamageChain
 
 _PLACES = 3  # in each state
 _LEVELS = (np.arange(100) + 0.5) / 100
@@ -64,15 +64,13 @@ class Outlook:
     def fan(
         self, scale: DamageScale, load: float | None, index: float, cycles: FloatArray
     ) -> IndicatorFan:
-        progress, levels = (0.0, *self.chain.passages, 1.0), (*STATE_EDGES, scale.rupture_index)
+        top = scale.rupture_index
         bands = np.empty((3, len(cycles)))
         for column, ahead in enumerate(cycles.tolist()):
             now, later, probability = self._progress(ahead)
-            rise = (np.interp(later, progress, levels) - np.interp(now, progress, levels)).ravel()
-            cell = np.rint(rise * (1000 / scale.rupture_index)).astype(int)
+            rise = (self.chain.index_at(later, top) - self.chain.index_at(now, top)).ravel()
+            cell = np.rint(rise * (1000 / top)).astype(int)
             below = np.cumsum(np.bincount(cell, probability.ravel()))
-            bands[:, column] = (
-                np.searchsorted(below, (0.05, 0.5, 0.95)) * scale.rupture_index / 1000
-            )
+            bands[:, column] = np.searchsorted(below, (0.05, 0.5, 0.95)) * top / 1000
         low, middle, high = np.sort(scale.value(index + bands, load), axis=0)
         return IndicatorFan(scale.indicator.name, scale.indicator.form, cycles, low, middle, high)

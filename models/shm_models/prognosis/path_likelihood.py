@@ -6,17 +6,17 @@ compared as asinh(step / noise): large ones by their ratio, small ones by their 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from shm_models.arrays import FloatArray
-from shm_models.prognosis.checks import require_between, require_positive
+from shm_models.prognosis.checks import require_between
 from shm_models.prognosis.trace import Windows
 
 _FREEDOM = 4.0
-_MEMORY = 0.3  # share of the history over which a departure from the path persists
-_PERSISTENT_SHARE = 0.6
+_MEMORY = 0.3  # share of the history over which a departure from the path fades
 
 
 @dataclass(frozen=True)
@@ -24,39 +24,45 @@ class Scatter:
     """How joints stray from the path.
 
     `size` is the s.d. of the log of a factor on the whole path, `pace` that of the log of one step,
-    and `floor` a wander in the indicator's own units over one whole history.
+    and `floor` a wander in the indicator's own units over one whole history. `persistence` is the
+    share of a step's departure that its neighbours have too. Early steps, where each joint settles
+    in its own way, stray more, as position^-`settling`.
     """
 
     size: float
     pace: float
     floor: float
+    persistence: float = 0.4
+    settling: float = 0.2
 
     def __post_init__(self) -> None:
         require_between("the scatter in size", self.size, 1e-3, 100)
         require_between("the scatter in pace", self.pace, 1e-3, 100)
-        require_positive("the scatter's floor", self.floor)
+        require_between("the scatter's floor", self.floor, 1e-30, 1e30)
+        require_between("the scatter's persistence", self.persistence, 0, 0.95)
+        require_between("the scatter's settling", self.settling, -2, 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A history's steps. Several histories may be stacked along a first axis, padded with zeros."""
+    """A history's steps, with each one's noise variance, and its share of and place in the history.
+
+    Several histories may be stacked along a first axis, padded with zeros.
+    """
 
     change: FloatArray
     noise: FloatArray
     share: FloatArray
-    whitening: FloatArray
+    position: FloatArray
 
 
 def steps_between(seen: Windows) -> Steps:
     position = (seen.age - seen.age[0]) / (seen.age[-1] - seen.age[0])
-    middle = (position[1:] + position[:-1]) / 2
-    correlation = _PERSISTENT_SHARE * np.exp(-np.abs(middle - middle[:, None]) / _MEMORY)
-    np.fill_diagonal(correlation, 1.0)
     return Steps(
         np.diff(seen.change),
         seen.variance[1:] + seen.variance[:-1],
         np.diff(position),
-        np.linalg.inv(np.linalg.cholesky(correlation)).T,
+        (position[1:] + position[:-1]) / 2,
     )
 
 
@@ -72,12 +78,25 @@ def stacked_steps(histories: Sequence[Steps]) -> Steps:
         stacked([steps.change for steps in histories]),
         stacked([steps.noise for steps in histories]),
         stacked([steps.share for steps in histories]),
-        stacked([steps.whitening for steps in histories]),
+        stacked([steps.position for steps in histories]),
     )
 
 
+def _whitening(steps: Steps, persistence: float) -> FloatArray:
+    """The matrix that makes the steps' departures independent."""
+    real = steps.share > 0
+    apart = np.abs(steps.position[..., None] - steps.position[..., None, :])
+    alike = persistence * np.exp(-apart / _MEMORY) * (real[..., None] & real[..., None, :])
+    root = np.linalg.cholesky(np.maximum(alike, np.eye(real.shape[-1])))
+    return np.asarray(np.linalg.inv(root).swapaxes(-1, -2), dtype=np.float64)
+
+
 def log_likelihood(
-    steps: Steps, expected: FloatArray, scatter: Scatter, doubt: FloatArray
+    steps: Steps,
+    expected: FloatArray,
+    scatter: Scatter,
+    doubt: FloatArray,
+    whitening: FloatArray | None = None,
 ) -> FloatArray:
     """Multivariate Student-t log density of the steps, for each row of expected steps.
 
@@ -85,31 +104,37 @@ def log_likelihood(
     """
     real = steps.share > 0
     count = real.sum(axis=-1, keepdims=True)
-    unit = np.sqrt(steps.noise + scatter.floor**2 * steps.share) / scatter.pace + ~real
+    early = np.where(real, 2 * steps.position, 1.0) ** -scatter.settling
+    if whitening is None:
+        whitening = _whitening(steps, scatter.persistence)
+    whitening = whitening / early[..., None]
+    unit = np.sqrt(steps.noise / early**2 + scatter.floor**2 * steps.share) / scatter.pace + ~real
     seen, foreseen = steps.change / unit, expected / unit[..., None, :]
     pace, size = scatter.pace * doubt, scatter.size * doubt
-    miss = (np.arcsinh(seen)[..., None, :] - np.arcsinh(foreseen)) @ steps.whitening
-    lever = (foreseen / np.sqrt(1 + foreseen**2)) @ steps.whitening
+    miss = (np.arcsinh(seen)[..., None, :] - np.arcsinh(foreseen)) @ whitening
+    # The factor on the whole path moves every step that stands clear of the noise.
+    lever = (foreseen / np.sqrt(1 + foreseen**2)) @ whitening
     gain = (size / pace) ** 2
     spread = 1 + gain * np.einsum("...i,...i", lever, lever)
     distance = np.einsum("...i,...i", miss, miss)
     distance -= gain * np.einsum("...i,...i", miss, lever) ** 2 / spread
-    stretch = (np.log(unit) + 0.5 * np.log1p(seen**2)).sum(axis=-1, keepdims=True)
-    misfit = (_FREEDOM + count) / 2 * np.log1p(distance / (pace**2 * _FREEDOM))
-    return np.asarray(-misfit - 0.5 * np.log(spread) - count * np.log(pace) - stretch)
+    stretch = unit * np.sqrt(1 + seen**2) / np.einsum("...ii->...i", whitening)
+    misfit = (_FREEDOM + count) / 2 * np.log1p(np.maximum(distance, 0) / (pace**2 * _FREEDOM))
+    volume = np.log(stretch).sum(axis=-1, keepdims=True) + count * np.log(pace)
+    return np.asarray(-misfit - 0.5 * np.log(spread) - volume)
 
 
 def shape_log_likelihood(
     steps: Steps, expected: FloatArray, scatter: Scatter, doubt: FloatArray, typical: float
 ) -> FloatArray:
     """The same for readings in an unknown unit: both are scaled to `typical` movement in all."""
-    moved = float(np.abs(steps.change).sum() + np.sqrt(steps.noise).sum())
-    if moved == 0:
+    moved = float(np.abs(steps.change).sum())
+    if moved <= 3 * np.sqrt(steps.noise).sum():
         return np.zeros(len(expected))
     factor = typical / moved
-    scaled = Steps(steps.change * factor, steps.noise * factor**2, steps.share, steps.whitening)
-    shape = expected * typical / np.maximum(np.abs(expected).sum(axis=-1, keepdims=True), 1e-300)
-    return log_likelihood(scaled, shape, Scatter(3.0, scatter.pace, scatter.floor), doubt)
+    scaled = replace(steps, change=steps.change * factor, noise=steps.noise * factor**2)
+    shape = expected * typical / np.maximum(np.abs(expected).sum(axis=-1, keepdims=True), 1e-100)
+    return log_likelihood(scaled, shape, replace(scatter, size=3.0), doubt)
 
 
 def usual_scatter(full_change: float) -> Scatter:
@@ -124,15 +149,25 @@ def fit_scatter(
     from scipy.optimize import minimize
 
     usual = usual_scatter(full_change)
-    start = np.log([usual.size, usual.pace, usual.floor])
     # The histories of one specimen overlap, and are worth about two independent ones.
     worth = 2 * specimens / len(expected)
-    spread = np.array([0.6, 0.6, 1.2])
+    whitening = lru_cache(maxsize=2)(partial(_whitening, steps))
 
-    def cost(logs: FloatArray) -> float:
-        fit = log_likelihood(steps, expected, Scatter(*np.exp(logs)), doubt).sum()
-        return float(0.5 * (((logs - start) / spread) ** 2).sum() - worth * fit)
+    def scatter_at(deviates: FloatArray) -> Scatter:
+        size, pace, floor, settling, persistence = deviates.tolist()
+        return Scatter(
+            usual.size * math.exp(0.6 * size),
+            usual.pace * math.exp(0.6 * pace),
+            usual.floor * math.exp(1.2 * floor),
+            0.95 / (1 + (0.95 / usual.persistence - 1) * math.exp(-persistence)),
+            usual.settling + 0.25 * settling,
+        )
 
-    bounds = [(centre - math.log(30), centre + math.log(30)) for centre in start]
-    best = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6})
-    return Scatter(*np.exp(best.x).tolist())
+    def cost(deviates: FloatArray) -> float:
+        scatter = scatter_at(deviates)
+        fit = log_likelihood(steps, expected, scatter, doubt, whitening(scatter.persistence))
+        return float(0.5 * deviates @ deviates - worth * fit.sum())
+
+    bounds = [(-4, 4)] * 5
+    best = minimize(cost, np.zeros(5), method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5})
+    return scatter_at(best.x)

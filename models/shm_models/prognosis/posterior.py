@@ -18,6 +18,10 @@ _ABOUT_AGE = np.concatenate(
 _ABOUT_CENTRE = np.sinh(np.linspace(-3.6, 3.6, 100))
 # An unknown past is weighed at these multiples of the monitored usage, and interpolated between.
 UNKNOWN_PASTS: FloatArray = np.array([0.01, 0.1, 0.3, 0.7, 1.5, 3, 6, 15, 50, 300, 3000])
+_YOUNG_ODDS = -3.0  # about 5 % of life
+_YOUNG = LOG_ODDS <= _YOUNG_ODDS
+# The chance that readings which show no damage come from a gauge that cannot see it.
+_BLIND_SHARE = 0.08
 _NORMAL = np.linspace(-3, 3, 19)
 _NORMAL_WEIGHTS = np.exp(-0.5 * _NORMAL**2) / np.exp(-0.5 * _NORMAL**2).sum()
 
@@ -67,10 +71,14 @@ def posterior(
     for row, weighed in zip(pooled, evidence, strict=True):
         for model, power in powers.items():
             row += power * weighed.log_likelihoods[model]
+    # Readings can show that a joint is young, but not how young.
+    pooled[:, _YOUNG] = np.maximum.accumulate(pooled[:, _YOUNG], axis=1)
     rows = zip(grid.log_odds, grid.blend @ pooled, strict=True)
     score = np.array([np.interp(odds, LOG_ODDS, row) for odds, row in rows])
     mass = grid.belief * np.exp(np.maximum(score - score.max(), -300))
-    return np.asarray(mass / mass.sum())
+    mass /= mass.sum()
+    blind = _BLIND_SHARE * mass[grid.log_odds <= _YOUNG_ODDS].sum()
+    return np.asarray((1 - blind) * mass + blind * grid.belief / grid.belief.sum())
 
 
 def remaining_life(

@@ -23,7 +23,7 @@ from shm_models.prognosis.trace import Windows
 
 _TRUE_ODDS = np.array([math.log(x / (1 - x)) for x in REHEARSAL_FRACTIONS])
 _CASES = len(REHEARSAL_FRACTIONS)
-_POWER_SPREAD = 0.3
+_POWER_SPREAD = 0.15
 # The forecasts of one specimen overlap, and are worth about this many independent ones.
 _WORTH = 3.0
 
@@ -84,19 +84,21 @@ def fit_pool(prior: FloatArray, tables: dict[str, FloatArray]) -> Pool:
     at_truth = np.einsum("mstg,tg->m", scores, truth)
     flat = scores.reshape(len(tables), -1)
     worth = _WORTH / _CASES
+    # A small campaign can tell how much the models say in all, but hardly which says most.
+    firmness = np.linalg.inv(_POWER_SPREAD**2 * np.eye(len(tables)) + usual**2)
 
     def cost(powers: FloatArray) -> tuple[float, FloatArray]:
         pooled = prior + (powers @ flat).reshape(prior.shape)
         top = pooled.max(axis=-1, keepdims=True)
         mass = np.exp(pooled - top)
         total = mass.sum(axis=-1, keepdims=True)
-        pull = (powers - usual) / _POWER_SPREAD
-        value = worth * ((top + np.log(total)).sum() - powers @ at_truth) + 0.5 * pull @ pull
-        slope = worth * (flat @ (mass / total).ravel() - at_truth) + pull / _POWER_SPREAD
-        return float(value), slope
+        pull = firmness @ (powers - usual)
+        value = worth * ((top + np.log(total)).sum() - powers @ at_truth)
+        slope = worth * (flat @ (mass / total).ravel() - at_truth) + pull
+        return float(value + 0.5 * pull @ (powers - usual)), slope
 
     start, bounds = np.full(len(tables), usual), [(0.0, 1.5)] * len(tables)
     best = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7})
     # Powers fitted to few specimens are flattered by them.
-    caution = specimens / (specimens + 2)
+    caution = specimens / (specimens + 1)
     return Pool(tuple(tables), tuple(np.round(best.x * caution, 4).tolist()))

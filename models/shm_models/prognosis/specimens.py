@@ -16,7 +16,7 @@ from shm_models.prognosis.life_grid import PATH_FRACTIONS, PATH_LOG_ODDS
 # Calibration rehearses forecasts over the whole of life.
 REHEARSAL_FRACTIONS = tuple(np.linspace(0.05, 0.95, 10).tolist())
 
-_SMOOTHING = 0.3  # in log odds of life fraction
+_SMOOTHING = 0.4  # in log odds of life fraction
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ def _without_spikes(values: FloatArray) -> FloatArray:
 
 
 def _smooth_path(fraction: FloatArray, values: FloatArray) -> FloatArray:
-    """Local straight lines through the history, resampled evenly so that dense rows gain nothing."""
+    """Local lines through the history, resampled evenly so that dense rows gain nothing."""
     fine = np.linspace(PATH_LOG_ODDS[0] - 1, PATH_LOG_ODDS[-1] + 1, 1200)
     edges = np.unique(np.clip(1 / (1 + np.exp(-fine)), fraction[0], fraction[-1]))
     knots = np.union1d(edges, fraction)
@@ -118,11 +118,12 @@ def _smooth_path(fraction: FloatArray, values: FloatArray) -> FloatArray:
     # Near the first row the window must still hold several rows, or it would follow their noise.
     least = (fraction[min(6, len(fraction) - 1)] - fraction[0]) / 2
     width = np.maximum(_SMOOTHING * centre, min(least, 0.02)) * (1 - centre)
-    offset = x - centre[:, None]
-    weight = np.exp(-0.5 * np.minimum((offset / width[:, None]) ** 2, 1000)) * np.diff(edges)
+    offset = (x - centre[:, None]) / width[:, None]
+    weight = np.exp(-0.5 * np.minimum(offset**2, 1000)) * np.diff(edges)
     weight /= weight.sum(axis=1, keepdims=True)
     mean_offset, mean_y = (weight * offset).sum(axis=1), weight @ y
-    spread = (weight * offset**2).sum(axis=1) - mean_offset**2
-    slope = ((weight * offset) @ y - mean_offset * mean_y) / np.maximum(spread, 1e-300)
-    path = mean_y + slope * (PATH_FRACTIONS - centre - mean_offset)
+    spread = (weight * offset**2).sum(axis=1) - mean_offset**2 + 1e-9
+    slope = ((weight * offset) @ y - mean_offset * mean_y) / spread
+    # Before the first row and after the last, the path goes straight on.
+    path = mean_y + slope * ((PATH_FRACTIONS - centre) / width - mean_offset)
     return np.asarray(path - path[0])
