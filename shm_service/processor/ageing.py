@@ -8,6 +8,7 @@ from itertools import pairwise
 from shm_models.fatigue import stream as fatigue
 from shm_models.mechanics import bond_line
 from shm_models.mechanics.assessment import metrics as bond_metrics
+from shm_models.mechanics.bond_line_state import BondLineState
 from shm_models.prognosis import tracker
 from shm_models.signal.observation import Observation
 from shm_service.processor.config import JointConfig
@@ -25,7 +26,7 @@ class Ageing:
     usage: Usage
     life: tracker.TrackerState | None
     strength: fatigue.FatigueState | None
-    bond: bond_line.BondLineState | None
+    bond: BondLineState | None
     repaired: bool = False
     cycles: float = 0.0
     damage_index: float | None = None

@@ -9,7 +9,7 @@ from shm_connectors.errors import InputError
 from shm_connectors.units import Conversion, conversion
 from shm_models.errors import ModelInputError
 from shm_models.mechanics import bond_line
-from shm_models.mechanics.bond_line import BondLineConfig
+from shm_models.mechanics.bond_line_state import BondLineConfig
 from shm_models.signal.config import Channel, SignalConfig
 from shm_service.alerts.rules import ResolvedRule, Rule, resolve_rules
 from shm_service.joint_types.document import JointType

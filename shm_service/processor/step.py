@@ -122,7 +122,7 @@ class _Run:
         if state.ageing and state.failed_ns is None:
             state.signal, windows = stream.flush(self.config.signal, state.signal)
             for seen in windows:
-                self._observe(seen, True)
+                self._observe(seen)
 
     def apply(self, event: JointEvent) -> None:
         self.flush()
@@ -157,11 +157,11 @@ class _Run:
         self._evaluate(rules, time_ns, values, None, prediction)
         return values
 
-    def _observe(self, seen: Observation, later: bool = False) -> None:
+    def _observe(self, seen: Observation) -> None:
         config, state = self.config, self.state
         assert state.ageing
         # A rewind to a reading must take back whatever was concluded after that reading.
-        time_ns = seen.time_ns + later
+        time_ns = seen.time_ns + seen.closed_later
         aged = state.ageing = ageing.age(config, state.ageing, seen)
         values = self._close_peaks(seen) | metrics.window_metrics(config, aged, seen)
         prediction = None

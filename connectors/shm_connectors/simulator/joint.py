@@ -36,13 +36,13 @@ class Joint:
     opening: float
     ratcheting_ue: float
 
-    def compliance(self, used: ArrayLike) -> Floats:
+    def compliance(self, used: Floats) -> Floats:
         """Compliance over that of the new joint."""
         debond = np.interp(used, self.used, _DEBOND)
         settled = self.settling * -np.expm1(-debond / 0.015)
         return np.asarray(1 + settled + self.opening * debond / (1 - 0.3 * debond))
 
-    def permanent_strain(self, used: ArrayLike) -> Floats:
+    def permanent_strain(self, used: Floats) -> Floats:
         """Ratcheting, µε."""
         return np.asarray(self.ratcheting_ue * np.interp(used, self.used, _DEBOND) ** 0.7)
 

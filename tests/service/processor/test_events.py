@@ -8,7 +8,7 @@ from shm_connectors.errors import InputError
 from shm_connectors.timestamps import format_time
 from shm_service.files.campaigns import load_campaign
 from shm_service.processor.specimen import specimen_files
-from tests.support.signals import START_NS, STRAIN_AND_LOAD, Joint, event, machine, three_stages
+from tests.support.rig import START_NS, STRAIN_AND_LOAD, Joint, event, machine, three_stages
 
 HOUR_NS = 3600 * 10**9
 

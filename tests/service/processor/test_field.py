@@ -9,7 +9,7 @@ from benchmarks import field
 from shm_connectors.files.batches import FileBatches
 from shm_connectors.files.roles import ChannelMapping
 from shm_connectors.simulator.faults import FAULTS, Fault
-from tests.support.signals import Joint
+from tests.support.rig import Joint
 
 
 @pytest.mark.parametrize("seed", range(4))

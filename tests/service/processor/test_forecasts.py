@@ -9,7 +9,7 @@ from shm_connectors.timestamps import parse_time
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_service.processor.usage import DAY_S, Pace, Usage, at_pace, recent_duty, record
 from shm_service.processor.what_if import Plan, what_if
-from tests.support.signals import START_NS, STRAIN_AND_LOAD, Joint, machine, three_stages
+from tests.support.rig import START_NS, STRAIN_AND_LOAD, Joint, machine, three_stages
 
 LOAD = {"f": STRAIN_AND_LOAD["f"]}
 STEEL = "steel-double-lap-acrylic"

@@ -1,5 +1,6 @@
 import json
 from dataclasses import asdict, replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from shm_connectors.errors import InputError
 from shm_service.processor.state import decode_state, encode_state
 from shm_service.processor.step import finish, step
 from shm_service.processor.views import summary
-from tests.support.signals import START_NS, STRAIN_AND_LOAD, Joint, event, machine, three_stages
+from tests.support.rig import START_NS, STRAIN_AND_LOAD, Joint, event, machine, three_stages
 
 STRAIN = {"sg1": STRAIN_AND_LOAD["sg1"]}
 
@@ -41,7 +42,7 @@ def test_the_result_does_not_depend_on_cuts_or_on_being_stored(seed):
     marks = np.searchsorted(batch.time_ns, [point.time_ns for point in whole.history])
     cuts = np.unique(np.r_[0, rows, marks + seed - 1, 12_000, len(batch)].clip(0, len(batch)))
     cut = Joint(events=events)
-    for first, last in zip(cuts[:-1], cuts[1:], strict=True):
+    for first, last in pairwise(cuts):
         given, stored, known = cut.state, encode_state(cut.state), len(cut.history)
         cut.feed(batch.rows(slice(first, last)))
         assert encode_state(given) == stored

@@ -7,8 +7,8 @@ import pytest
 from shm_connectors.timestamps import format_time
 from tests.support.cli import run_shm, shm_json
 from tests.support.receiver import Receiver
+from tests.support.rig import machine, three_stages
 from tests.support.service import STRAIN_AND_LOAD, Served, checked
-from tests.support.signals import machine, three_stages
 
 
 @pytest.fixture(scope="module")
