@@ -43,7 +43,7 @@ def _ours():
     readings = list(zip(stiffness.tolist(), mean_strain.tolist(), strict=True))
 
     def follow():
-        state = tracker.start(calibration, campaign_units=True)
+        state = tracker.start(calibration, units={})
         for stiff, mean in readings:
             indicators = {"stiffness": stiff, "mean_strain": mean}
             state = tracker.update(calibration, state, 0.6 * joint.life / WINDOWS, 10.0, indicators)

@@ -30,6 +30,7 @@ def specimens_of(campaign: Campaign) -> list[Specimen]:
             each.load_level,
             each.history.cycle,
             each.history.columns,
+            each.history.units,
         )
         for each in campaign.specimens
     ]

@@ -37,7 +37,7 @@ def forecast_history(
     if logged is not None and future_load is None:
         future_load = _recent_load(history.cycle, logged)
     loads = load if logged is None else logged
-    (state,) = follow(calibration, history.cycle, history.columns, loads, [last])
+    (state,) = follow(calibration, history.cycle, history.columns, loads, [last], history.units)
     return HistoryForecast(last, forecast(calibration, state, future_load))
 
 

@@ -61,7 +61,9 @@ def _fold(
     baselines = fit_baselines(others, calibration) if compare else None
     for specimen in left_out:
         stops = [fraction * specimen.life for fraction in SCORED_FRACTIONS]
-        states = follow(calibration, specimen.cycle, specimen.columns, specimen.load, stops)
+        states = follow(
+            calibration, specimen.cycle, specimen.columns, specimen.load, stops, specimen.units
+        )
         for stop, state in zip(stops, states, strict=True):
             result = forecast(calibration, state)
             answers: dict[str, LifeDistribution | float] = {"fused": result.remaining}

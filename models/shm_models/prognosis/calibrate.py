@@ -19,6 +19,7 @@ from shm_models.prognosis.indicators import (
     STIFFNESS_POWER,
     Indicator,
     fixed_form,
+    ratcheting_units,
 )
 from shm_models.prognosis.life_prior import fit_life_prior
 from shm_models.prognosis.path_likelihood import usual_scatter
@@ -129,10 +130,12 @@ def _course(indicator: Indicator, specimens: Sequence[Specimen]) -> _Course:
 
 
 def _indicator(name: str, failures: Sequence[Specimen]) -> Indicator:
-    if name in RATCHETING_RANGE and failures[0].load is not None:
+    if name in RATCHETING_RANGE:
+        units = {ratcheting_units(each.units)[name] for each in failures if name in each.evidence}
         cyclic = _course(Indicator(RATCHETING_RANGE[name], "ratio"), failures)
         ranges = np.array([record.first_value for record in cyclic.records]) / cyclic.loads
-        return Indicator(name, "difference", float(np.median(ranges)) if len(ranges) else None)
+        usual = float(np.median(ranges)) if len(ranges) and failures[0].load else None
+        return Indicator(name, "difference", units.pop() if len(units) == 1 else "", usual)
     columns = [each.evidence[name] for each in failures if name in each.evidence]
     # A column that starts from about zero has no baseline to be divided by.
     positive = all(

@@ -26,6 +26,7 @@ from shm_models.prognosis.tracking import TrackerState, damage_index, equivalent
 _OTHER_MODEL_WEIGHT = 0.3
 _THRESHOLD_WEIGHT = 0.8
 _STALE_SHARE = 0.1
+_LEAST_POWER = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +188,7 @@ def _weights(
 def _about_history(
     histories: Mapping[str, Seen], state: TrackerState, powers: Mapping[str, float]
 ) -> Iterator[ForecastWarning]:
-    if not any(powers.values()):
+    if sum(powers.values()) < _LEAST_POWER:
         yield warn.USAGE_ONLY
     elif max(seen.windows.age[-1] for seen in histories.values()) < (1 - _STALE_SHARE) * state.age:
         yield warn.STALE_INDICATORS

@@ -18,7 +18,7 @@ class ForecastWarning:
 
 USAGE_ONLY = ForecastWarning(
     "usage_only",
-    "No calibrated damage indicator has a usable history: this forecast rests on usage alone "
+    "No informative damage indicator has a usable history: this forecast rests on usage alone "
     "and cannot see damage.",
 )
 STALE_INDICATORS = ForecastWarning(

@@ -18,6 +18,7 @@ def follow(
     columns: Mapping[str, FloatArray],
     loads: FloatArray | float | None,
     stops: Sequence[float],
+    units: Mapping[str, str] | None = None,
 ) -> Iterator[TrackerState]:
     """The state at each of `stops`, from the rows up to it and no others.
 
@@ -31,7 +32,7 @@ def follow(
     rows = np.column_stack([cycle, *(found[name] for name in names)]).tolist()
     steady = None if isinstance(loads, np.ndarray) else loads
     row_loads = loads.tolist() if isinstance(loads, np.ndarray) else [loads] * len(rows)
-    state, row, now = tracking.start(calibration, campaign_units=True), 0, 0.0
+    state, row, now = tracking.start(calibration, units=units or {}), 0, 0.0
     for stop in stops:
         while row < len(rows) and rows[row][0] <= stop:
             at, *values = rows[row]

@@ -27,11 +27,13 @@ _ALIASES = {
     "modulus": "stiffness",
 }
 _PEAKS = {"disp": "displacement", "displacement": "displacement", "strain": "strain"}
-# The load, the test conditions, the clock, and anything worked out from the final life.
-_NO_EVIDENCE = re.compile(
-    r"(^|_)(load|force|stress|temp|temperature|humidity|freq|frequency|time|timestamp|cycle|cycles"
-    r"|row|unnamed|life|rul|remaining|failed|specimen)(_|$)|^(r|n|id|index)$"
+# Anything worked out from the final life would leak the answer.
+_HINDSIGHT = re.compile(r"(^|_)(life|rul|remaining|failed|failure)(_|$)")
+_CONDITIONS = re.compile(
+    r"(^|_)(load|force|stress|ambient|air|humidity|freq|frequency|time|timestamp|elapsed|seconds"
+    r"|hours|cycle|cycles|row|unnamed|specimen)(_|$)|^(r|n|t|id|index|count)$"
 )
+_DAMAGE = re.compile(r"stiffness|modulus|compliance|energy|crack|debond|damage")
 
 # At one load, cyclic strain is the inverse of stiffness.
 STIFFNESS_POWER = {"stiffness": 1.0, "cyclic_strain": -1.0, "cyclic_displacement": -1.0}
@@ -43,12 +45,13 @@ class Indicator:
     """A calibrated signal.
 
     A `ratio` is followed as its logarithm, so its unit drops out. A `difference` has an arbitrary
-    zero and keeps the campaign's unit; `range_per_load` is then the specimens' first cyclic range
-    over their load, in that unit, by which another source's unit can be recognised.
+    zero and keeps the campaign's `unit`. Where that was not stated, `range_per_load`, the
+    specimens' first cyclic range over their load, lets another source's unit be recognised.
     """
 
     name: str
     form: Form
+    unit: str = ""
     range_per_load: float | None = None
 
     def __post_init__(self) -> None:
@@ -82,6 +85,21 @@ def fixed_form(name: str) -> Form | None:
     return "ratio" if name in STIFFNESS_POWER or name == "energy" else None
 
 
+def _may_show_damage(name: str) -> bool:
+    about_the_test = _CONDITIONS.search(name) and not _DAMAGE.search(name)
+    return not (about_the_test or _HINDSIGHT.search(name))
+
+
+def ratcheting_units(units: Mapping[str, str]) -> dict[str, str]:
+    """The units of a history's mean strain and displacement; "" where it gives none."""
+    found = dict.fromkeys(RATCHETING_RANGE, "")
+    for column, unit in units.items():
+        for name, prefix in (("mean_displacement", "disp"), ("mean_strain", "strain")):
+            if _ALIASES.get(column, column) == name or column in (f"{prefix}_max", f"max_{prefix}"):
+                found[name] = found[name] or unit
+    return found
+
+
 def evidence_columns(columns: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
     """A history's columns under the stream's names, without those that say nothing of damage.
 
@@ -92,7 +110,7 @@ def evidence_columns(columns: Mapping[str, FloatArray]) -> dict[str, FloatArray]
     kept = {
         name: values
         for name, values in columns.items()
-        if not _NO_EVIDENCE.search(name) and np.isfinite(values).any()
+        if _may_show_damage(name) and np.isfinite(values).any()
     }
     for alias, name in _ALIASES.items():
         if alias in kept:

@@ -1,7 +1,7 @@
 """Fatigue tests as calibration reads them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,7 @@ class Specimen:
     load: float | None
     cycle: FloatArray
     columns: Mapping[str, FloatArray]
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_positive(f"the life of specimen {self.name}", self.life)

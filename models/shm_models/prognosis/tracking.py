@@ -10,8 +10,15 @@ from shm_models.errors import ModelInputError
 from shm_models.prognosis import trace
 from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.checks import require_positive
-from shm_models.prognosis.indicators import RATCHETING_RANGE, STIFFNESS_POWER, Indicator
+from shm_models.prognosis.indicators import (
+    RATCHETING_RANGE,
+    STIFFNESS_POWER,
+    Indicator,
+    ratcheting_units,
+)
 
+_STREAM_UNITS = {"mean_displacement": "mm", "mean_strain": "ue"}
+_UNIT_SIZES = {"mm": 1.0, "m/m": 1.0, "ue": 1e-6}
 # From mm to m or µm, and between m/m, per cent and µε.
 _UNIT_FACTORS = {"mean_displacement": (1.0, 1e-3, 1e3), "mean_strain": (1.0, 1e-6, 1e6, 1e-4, 1e4)}
 _SAME_RANGE = math.log(2.5)
@@ -28,7 +35,7 @@ class TrackerState:
     mean_load: float | None = None  # weighted by the damage done at each load
     past_cycles: float | None = 0.0
     past_load: float | None = None
-    campaign_units: bool = False
+    units: dict[str, str] | None = None  # None for the stream's
     traces: dict[str, trace.Trace] = field(default_factory=dict)
 
 
@@ -37,13 +44,14 @@ def start(
     past_cycles: float | None = 0.0,
     past_load: float | None = None,
     *,
-    campaign_units: bool = False,
+    units: Mapping[str, str] | None = None,
 ) -> TrackerState:
     """A joint that has seen `past_cycles` before monitoring began; None if that is unknown.
 
-    `campaign_units` says that its readings come in the same units as the campaign's.
+    Readings are in the stream's units (mm, µε) unless `units` gives those of a table's columns.
+    A table that states none is taken to be like the campaign's tables.
     """
-    state = TrackerState(campaign_units=campaign_units)
+    state = TrackerState(units=None if units is None else ratcheting_units(units))
     return with_past(calibration, state, past_cycles, past_load)
 
 
@@ -94,7 +102,7 @@ def update(
             followed = math.log(value) if form == "ratio" else float(value)
             traces[name] = trace.record(traces.get(name, _NO_TRACE), age, followed)
     past = state.past_cycles, state.past_load
-    return TrackerState(age, clock_load, load, mean_load, *past, state.campaign_units, traces)
+    return TrackerState(age, clock_load, load, mean_load, *past, state.units, traces)
 
 
 def equivalent_cycles(calibration: Calibration, state: TrackerState, load: float | None) -> float:
@@ -124,16 +132,17 @@ def source_of(state: TrackerState, indicator: Indicator) -> tuple[trace.Trace, f
 
 
 def _unit_factor(state: TrackerState, indicator: Indicator) -> float | None:
-    """Recognise the unit of a mean by the size of the cyclic range that came with it."""
+    """By the stated units, or else by the size of the cyclic range that came with the mean."""
+    unit = (_STREAM_UNITS if state.units is None else state.units)[indicator.name]
+    if unit in _UNIT_SIZES and indicator.unit in _UNIT_SIZES:
+        return _UNIT_SIZES[unit] / _UNIT_SIZES[indicator.unit]
     cyclic = state.traces.get(RATCHETING_RANGE[indicator.name])
     if cyclic and indicator.range_per_load and state.mean_load:
         (_, log_range), _ = trace.ends(cyclic)
         needed = math.log(indicator.range_per_load * state.mean_load) - log_range
-        for factor in _UNIT_FACTORS[indicator.name]:
-            if abs(needed - math.log(factor)) < _SAME_RANGE:
-                return factor
-        return None
-    return 1.0 if state.campaign_units else None
+        factors = _UNIT_FACTORS[indicator.name]
+        return next((f for f in factors if abs(needed - math.log(f)) < _SAME_RANGE), None)
+    return 1.0 if unit == indicator.unit else None
 
 
 def damage_index(calibration: Calibration, state: TrackerState) -> float | None:
