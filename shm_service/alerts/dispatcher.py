@@ -61,14 +61,16 @@ def _run_timers(database: Database, settings: Settings, stop: threading.Event) -
             return connection.scalar(sa.select(alerts.c.id).where(which).limit(1)) is not None
 
     def page_overdue() -> None:
-        if any_alert(paging.overdue(settings, time.time_ns())):
+        more = any_alert(paging.overdue(settings, time.time_ns()))
+        while more:
             with database.write() as connection:
-                paging.page_overdue(connection, settings, time.time_ns())
+                more = paging.page_overdue(connection, settings, time.time_ns())
 
     def remind() -> None:
-        if any_alert(paging.in_need_of_reminder(settings, time.time_ns())):
+        more = any_alert(paging.in_need_of_reminder(settings, time.time_ns()))
+        while more:
             with database.write() as connection:
-                paging.remind(connection, settings, time.time_ns())
+                more = paging.remind(connection, settings, time.time_ns())
 
     def trim() -> None:
         with database.write() as connection:

@@ -76,13 +76,13 @@ def count_open(
 
 
 def get_alert(connection: sa.Connection, alert_id: str, held_to: str | None = None) -> Alert:
-    return _shown(connection, [_find(connection, sa.select(alerts), alert_id, held_to)])[0]
+    return _shown(connection, [_find(connection, alert_id, held_to)])[0]
 
 
 def alert_history(
     connection: sa.Connection, alert_id: str, held_to: str | None = None
 ) -> list[AlertEvent]:
-    _find(connection, sa.select(alerts), alert_id, held_to)
+    _find(connection, alert_id, held_to)
     return events.history(connection, alert_id)
 
 
@@ -90,7 +90,7 @@ def acknowledge(
     connection: sa.Connection, alert_id: str, by: str, note: str = "", held_to: str | None = None
 ) -> Alert:
     """Stop the reminders, until the alert becomes worse."""
-    row = _find(connection, sa.select(alerts).with_for_update(), alert_id, held_to)
+    row = _find(connection, alert_id, held_to, lock=True)
     if row["state"] == "resolved":
         raise ConflictError("the alert is already resolved")
     if (row["acknowledged_by"], row["acknowledged_note"]) != (by, note):
@@ -104,12 +104,10 @@ def acknowledge(
 
 
 def _find(
-    connection: sa.Connection,
-    query: sa.Select[*tuple[object, ...]],
-    alert_id: str,
-    held_to: str | None,
+    connection: sa.Connection, alert_id: str, held_to: str | None, *, lock: bool = False
 ) -> paging.Row:
-    row = connection.execute(query.where(alerts.c.id == alert_id)).mappings().first()
+    query = sa.select(alerts).where(alerts.c.id == alert_id)
+    row = connection.execute(query.with_for_update() if lock else query).mappings().first()
     if row is None or held_to not in (None, row["structure"]):
         raise NotFoundError("there is no such alert")
     return dict(row)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 OPEN = alerts.c.state.in_(("firing", "acknowledged"))
+_LOAD = sa.select(alerts).where(alerts.c.id == sa.bindparam("key")).with_for_update()
+_INSERT = alerts.insert().returning(alerts)
 _OWED = (
     sa.select(alerts)
     .where(alerts.c.joint == sa.bindparam("joint_id"), alerts.c.kind != "silence")
@@ -163,20 +165,19 @@ class Ledger:
         return row
 
     def _load(self, alert_id: str) -> paging.Row | None:
-        query = sa.select(alerts).where(alerts.c.id == alert_id).with_for_update()
-        row = self._connection.execute(query).mappings().first()
+        row = self._connection.execute(_LOAD, {"key": alert_id}).mappings().first()
         return dict(row) if row else None
 
     def _insert(self, alert: Episode) -> paging.Row:
         """A row that is yet to be opened."""
-        insert = alerts.insert().values(
+        values = (
             _columns(alert)
             | self._context
             | {"id": alert.id, "joint": self._joint_id, "kind": alert.kind}
             | {"rule_group": alert.group, "state": "resolved", "withdrawn": True}
             | {"recorded_ns": self._now_ns}
         )
-        return dict(self._connection.execute(insert.returning(alerts)).mappings().one())
+        return dict(self._connection.execute(_INSERT, values).mappings().one())
 
 
 def _columns(alert: Episode) -> dict[str, Any]:

@@ -17,10 +17,11 @@ Row = dict[str, Any]
 
 _LARGEST_GROUP = 1000
 _WARNING_REMINDER_FACTOR = 6
+_SAVE = alerts.update().where(alerts.c.id == sa.bindparam("key"))
 
 
 def save(connection: sa.Connection, row: Row, values: Row) -> Row:
-    connection.execute(alerts.update().where(alerts.c.id == row["id"]), values)
+    connection.execute(_SAVE, values | {"key": row["id"]})
     return row | values
 
 
@@ -70,9 +71,8 @@ def send(
             and (not route.kinds or alert.kind in route.kinds)
             and route.min_severity in ("warning", alert.severity)
         ]
-        for start in range(0, len(routed), _LARGEST_GROUP):
-            part = routed[start : start + _LARGEST_GROUP]
-            notice = Notice(type=notice_type, timestamp=format_time(now_ns), alerts=part)
+        if routed:
+            notice = Notice(type=notice_type, timestamp=format_time(now_ns), alerts=routed)
             delivery_queue.enqueue(connection, route.id, notice, now_ns)
 
 
@@ -92,27 +92,32 @@ def in_need_of_reminder(settings: AlertSettings, now_ns: int) -> sa.ColumnElemen
     return (alerts.c.state == "firing") & alerts.c.owed.is_(None) & told_long_ago
 
 
-def page_overdue(connection: sa.Connection, settings: AlertSettings, now_ns: int) -> None:
-    rows = _claim(connection, overdue(settings, now_ns))
+def page_overdue(connection: sa.Connection, settings: AlertSettings, now_ns: int) -> bool:
+    """Send one group's worth of what is overdue, and say whether there may be more."""
+    rows = _claim(connection, overdue(settings, now_ns), _LARGEST_GROUP)
     if any(row["kind"] == "silence" for row in rows):
         window_ns = int(settings.alert_group_seconds * SECOND_NS)
         soon = alerts.c.due_ns.between(now_ns + 1, now_ns + window_ns)
-        rows += _claim(connection, (alerts.c.kind == "silence") & soon)
+        rows += _claim(connection, (alerts.c.kind == "silence") & soon, _LARGEST_GROUP - len(rows))
     page(connection, rows, now_ns)
+    return len(rows) == _LARGEST_GROUP
 
 
-def remind(connection: sa.Connection, settings: AlertSettings, now_ns: int) -> None:
-    rows = _claim(connection, in_need_of_reminder(settings, now_ns))
+def remind(connection: sa.Connection, settings: AlertSettings, now_ns: int) -> bool:
+    """Send one group's worth of reminders, and say whether there may be more."""
+    rows = _claim(connection, in_need_of_reminder(settings, now_ns), _LARGEST_GROUP)
     page(connection, [save(connection, row, {"owed": "alert.reminder"}) for row in rows], now_ns)
+    return len(rows) == _LARGEST_GROUP
 
 
-def _claim(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[Row]:
+def _claim(connection: sa.Connection, which: sa.ColumnElement[bool], limit: int) -> list[Row]:
     """The rows that nobody else is working on, each with its joint's present condition."""
     query = (
         sa.select(alerts, joint_summaries.c.summary)
         .outerjoin(joint_summaries, joint_summaries.c.joint == alerts.c.joint)
         .where(which)
         .order_by(alerts.c.joint, alerts.c.changed_ns)
+        .limit(limit)
         .with_for_update(of=alerts, skip_locked=True)
     )
     return [

@@ -82,13 +82,19 @@ _DEFAULTS = {
     for rule in (
         _default("damage_state", "damage_index", (0.7, 0.9), "damage"),
         _default("stiffness_loss", "stiffness_loss", (0.1, 0.2), "damage", hysteresis=0.5),
+        # A drift that slows has not been undone, so this clears only if the stiffness returns.
         _default(
-            "ratcheting", "ratcheting_rate", (6, None), "damage", only_if={"stiffness_loss": 0.05}
+            "ratcheting",
+            "ratcheting_rate",
+            (6, None),
+            "damage",
+            only_if={"stiffness_loss": 0.05},
+            hysteresis=1,
         ),
         _default(
             "remaining_life",
             "life_left_fraction",
-            (0.2, 0.05),
+            (0.2, 0.1),
             "life",
             only_if={"life_used_fraction": 0.6},
             hysteresis=1,

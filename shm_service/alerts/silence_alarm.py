@@ -6,7 +6,7 @@ It goes by the wall clock, never by the stamps on the readings.
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -32,6 +32,7 @@ from shm_service.store.tables import joint_summaries, joints, streams
 _UNKNOWN_GAP_NS = 86_400 * SECOND_NS
 # Readings could not arrive while the service was down, so loggers get time to reconnect.
 _LONGEST_GRACE_S = 120
+_FINDINGS_AT_ONCE = 50
 _ALARM_LOCK = 0x73686D61
 
 _ARRIVALS = (
@@ -45,6 +46,18 @@ _ARRIVALS = (
     .where(streams.c.admitted > 0)
 )
 _RAISED = sa.select(alerts).where(OPEN, alerts.c.kind == "silence")
+
+
+class _Arrival(NamedTuple):
+    id: str
+    structure: str
+    type_id: str
+    revision: int
+    last_arrival_ns: int | None
+    arrival_gap_ns: int | None
+    processed: int
+    error: str | None
+    status: str | None
 
 
 @dataclass(frozen=True)
@@ -65,8 +78,11 @@ class SilenceAlarm:
     def check(self, now_ns: int) -> None:
         with self._database.read() as connection:
             findings = self._find(connection, now_ns)
-        if not findings:
-            return
+        # In short transactions, so that an outage of a whole fleet holds up no readings.
+        for first in range(0, len(findings), _FINDINGS_AT_ONCE):
+            self._write(findings[first : first + _FINDINGS_AT_ONCE], now_ns)
+
+    def _write(self, findings: Sequence[_Finding], now_ns: int) -> None:
         with self._database.write() as connection:
             if not self._database.is_sqlite:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ALARM_LOCK)))
@@ -80,7 +96,7 @@ class SilenceAlarm:
 
     def _find(self, connection: sa.Connection, now_ns: int) -> list[_Finding]:
         raised = {alert.id: alert for alert in connection.execute(_RAISED)}
-        arrivals = connection.execute(_ARRIVALS).all()
+        arrivals = [_Arrival._make(row) for row in connection.execute(_ARRIVALS)]
         self._load_rules(connection, arrivals)
         running_s = (now_ns - self._started_ns) / SECOND_NS
 
@@ -95,7 +111,7 @@ class SilenceAlarm:
                     findings.append(_Finding(joint.id, joint.structure, change))
         return [_ended(row, now_ns) for row in raised.values()] + findings
 
-    def _load_rules(self, connection: sa.Connection, arrivals: Sequence[sa.Row[Any]]) -> None:
+    def _load_rules(self, connection: sa.Connection, arrivals: Sequence[_Arrival]) -> None:
         shared: dict[tuple[str, str, str], tuple[ResolvedRule, ...]] = {}
         for row in arrivals:
             if row.id in self._rules and self._rules[row.id][0] == row.revision:
@@ -108,7 +124,7 @@ class SilenceAlarm:
             self._rules[row.id] = row.revision, shared[key]
 
 
-def _alarms(joint: sa.Row[Any], rules: Sequence[ResolvedRule], now_ns: int) -> list[Episode]:
+def _alarms(joint: _Arrival, rules: Sequence[ResolvedRule], now_ns: int) -> list[Episode]:
     if joint.status == "failed":
         return []
     silent_ns = now_ns - (joint.last_arrival_ns or now_ns)

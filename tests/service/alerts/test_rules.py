@@ -116,7 +116,11 @@ def test_damage_does_not_resolve_when_its_evidence_stops():
 
 def test_ratcheting_alone_is_not_damage():
     assert Joint().measure("ratcheting_rate", [20] * 10, stiffness_loss=0.01) == []
-    assert Joint().measure("ratcheting_rate", [20] * 10, stiffness_loss=0.06)
+
+
+def test_ratcheting_that_slows_does_not_resolve_a_softened_joint():
+    changes = Joint().measure("ratcheting_rate", [20] * 10 + [0] * 50, stiffness_loss=0.06)
+    assert steps(changes) == [("fired", "damage", "warning")]
 
 
 @pytest.mark.parametrize(
