@@ -14,7 +14,6 @@ from shm_models.mechanics.debond_life import debond_life
 from shm_models.mechanics.estimate_warnings import estimate_warnings
 from shm_models.mechanics.limits import geometry_warnings, load_warnings
 from shm_models.mechanics.profile import StressProfile, profile_at
-from shm_models.mechanics.readings import STALE_WINDOWS
 from shm_models.mechanics.response import PEEL, SHEAR
 from shm_models.mechanics.tables import split_debond
 from shm_models.signal.observation import SignalWarning
@@ -99,6 +98,7 @@ def assess(config: BondLineConfig, state: BondLineState) -> BondLineAssessment:
     capacity, channels = governing(tables, warmth, damage), list(remembered.evidence(config, state))
     basis = channels + ["growth law"] * bool(geometry.debond_growth and cycles)
     debond = glue = critical = None
+    measured = bool(channels) or (state.inspected and cycles is None)
     if tables.lap:
         critical = critical_debond(tables, warmth, peak)
         debond = Interval(*state.damage) if state.damage else None
@@ -123,7 +123,7 @@ def assess(config: BondLineConfig, state: BondLineState) -> BondLineAssessment:
         warnings += load_warnings(geometry, peak, float(cycles.valley.min()), limits)
     return BondLineAssessment(
         kind=geometry.kind,
-        summary=_summary(config, debond, glue, critical[0] if critical else None),
+        summary=_summary(config, debond, glue, critical[0] if critical else None, measured),
         basis=tuple(basis + ["inspection"] * state.inspected),
         overlap_mm=geometry.length_mm,
         debond_mm=debond,
@@ -202,12 +202,15 @@ def _hot_spot_metrics(config: BondLineConfig, state: BondLineState) -> dict[str,
 
 
 def _is_stale(config: BondLineConfig, state: BondLineState) -> bool:
-    unread = state.blind_windows >= STALE_WINDOWS
-    return unread and bool(state.readings) and config.geometry.debond_growth is None
+    return state.unobserved and bool(state.readings) and config.geometry.debond_growth is None
 
 
 def _summary(
-    config: BondLineConfig, debond: Interval | None, glue: Interval | None, critical: float | None
+    config: BondLineConfig,
+    debond: Interval | None,
+    glue: Interval | None,
+    critical: float | None,
+    measured: bool,
 ) -> str:
     if glue:
         nominal = config.geometry.adhesive.shear_modulus_mpa
@@ -220,7 +223,13 @@ def _summary(
     if debond is None:
         return f"The debond's length is not known; it is critical at {critical:.1f} mm."
     end = _ENDS[config.tables.debond_from]
-    if debond.p50 < 0.01 * config.geometry.length_mm:
+    if not measured:
+        source = "The growth law" if config.geometry.debond_growth else "The last inspection"
+        found = (
+            f"No channel sees the bond. {source} gives {debond.p50:.1f} mm of debond "
+            f"({debond.p05:.1f} to {debond.p95:.1f}) at {end}"
+        )
+    elif debond.p50 < 0.01 * config.geometry.length_mm:
         found = f"No debond is evident at {end}; up to {debond.p95:.1f} mm cannot be ruled out"
     else:
         found = (

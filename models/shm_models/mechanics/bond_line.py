@@ -37,7 +37,7 @@ from shm_models.mechanics.debond_estimate import (
     quantiles,
 )
 from shm_models.mechanics.geometry import Geometry
-from shm_models.mechanics.readings import STALE_WINDOWS, take_readings
+from shm_models.mechanics.readings import take_readings
 from shm_models.mechanics.recent_loads import remember
 from shm_models.mechanics.tables import tables_for
 from shm_models.mechanics.window_loads import typical_cycle, window_cycles
@@ -190,7 +190,7 @@ def inspect(
         config.tables.damage, state.anchor, belief, found, detection_limit_mm
     )
     # A channel that is not reading now gets its reference from its next window.
-    fresh = {} if state.blind_windows >= STALE_WINDOWS else state.readings
+    fresh = {} if state.unobserved else state.readings
     state = replace(
         state,
         anchor=anchor,

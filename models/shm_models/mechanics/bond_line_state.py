@@ -23,6 +23,8 @@ from shm_models.mechanics.response import DISPLACEMENT
 from shm_models.mechanics.tables import Tables
 from shm_models.signal.config import SignalConfig
 
+STALE_WINDOWS = 5
+
 
 @dataclass(frozen=True)
 class BondLineConfig:
@@ -93,6 +95,11 @@ class BondLineState:
     inspected: bool = False
     contradicted: bool = False
     used_before: bool = False
+
+    @property
+    def unobserved(self) -> bool:
+        """Cycles have gone by, and no channel has measured the bond. A law only counts usage."""
+        return self.blind_windows >= STALE_WINDOWS
 
 
 def heating(config: BondLineConfig, state: BondLineState) -> float:

@@ -39,9 +39,8 @@ def grows_below_threshold(config: BondLineConfig, state: BondLineState) -> bool:
     """Whether the debond has surely grown where the law says that it is dormant."""
     if state.damage is None or config.geometry.debond_growth is None:
         return False
-    grid, began = config.tables.damage, state.anchor.lengths[-1]
     dormant = not config.tables.at(state.exposure + state.unseen_exposure, state.damage[1])
-    return bool(dormant and state.loads.total_cycles and state.damage[0] > began + 0.02 * grid[-1])
+    return bool(dormant and state.loads.total_cycles and _has_grown(config, state))
 
 
 def debond_life(
@@ -67,10 +66,16 @@ def debond_life(
         np.maximum(repeats_left(tables.damage, growth, belief.length, critical), 1e-30)
     )
     lawful = ~np.isnan(belief.log_rate)
-    # A candidate that does not follow the law says nothing of the rate, so it takes the prior's.
+    # A candidate that does not follow the law takes the prior's rate, unless growth is sure.
     free_rates = quantiles(*rate_prior(state.anchor), even_levels(11))
     free_weights = np.repeat(belief.weight[~lawful] / len(free_rates), len(free_rates))
-    rates = np.append(belief.log_rate[lawful], np.tile(free_rates, (~lawful).sum()))
+    free = np.tile(free_rates, (~lawful).sum())
+    if _has_grown(config, state):
+        scale = exposure_scale(tables.damage, state.exposure + state.unseen_exposure)
+        began = np.interp(state.anchor.lengths[-1], tables.damage, scale)
+        grown = np.interp(belief.length[~lawful], tables.damage, scale) - began
+        free = np.repeat(np.log(np.maximum(grown, 1e-30)), len(free_rates))
+    rates = np.append(belief.log_rate[lawful], free)
     left = np.append(log_left[lawful], np.repeat(log_left[~lawful], len(free_rates)))
     weights = np.append(belief.weight[lawful], free_weights)
     log_repeats = quantiles(left - rates, weights, _SAMPLE_LEVELS)
@@ -81,6 +86,11 @@ def debond_life(
         cycles *= (load_factor * recent.equivalent_load / load) ** config.signal.sn_exponent
     lives = cycles * np.exp(np.add.outer(log_repeats, _WANDER)).ravel()
     return LifeDistribution.from_samples(np.maximum(lives, 1.0))
+
+
+def _has_grown(config: BondLineConfig, state: BondLineState) -> bool:
+    margin = 0.02 * config.geometry.length_mm
+    return state.damage is not None and state.damage[0] > state.anchor.lengths[-1] + margin
 
 
 def _speeding_up(

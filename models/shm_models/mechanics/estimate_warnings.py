@@ -4,7 +4,6 @@ from shm_models.mechanics import bond_line_state as remembered
 from shm_models.mechanics.bond_line_state import BondLineConfig, BondLineState
 from shm_models.mechanics.debond_estimate import MISFIT_LIMIT
 from shm_models.mechanics.debond_life import grows_below_threshold
-from shm_models.mechanics.readings import STALE_WINDOWS
 from shm_models.mechanics.tables import split_debond
 from shm_models.signal.observation import SignalWarning
 
@@ -33,7 +32,7 @@ def estimate_warnings(
         + ("its state is not measured." if state.damage else "the figures are those as built."),
     )
     warn(
-        channels and state.blind_windows >= STALE_WINDOWS,
+        channels and state.unobserved,
         "bond_reading_stale",
         "The channels that see the bond have stopped giving readings.",
     )

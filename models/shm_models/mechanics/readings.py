@@ -7,6 +7,7 @@ import numpy as np
 
 from shm_models.fatigue.crack_growth import Cycles
 from shm_models.mechanics.bond_line_state import (
+    STALE_WINDOWS,
     BondLineConfig,
     BondLineState,
     Reading,
@@ -18,7 +19,6 @@ from shm_models.mechanics.response import DISPLACEMENT
 from shm_models.mechanics.window_loads import typical_cycle
 from shm_models.signal.observation import Observation
 
-STALE_WINDOWS = 5
 _TREND_WINDOWS, _GAP_WINDOWS = 7, 3
 
 

@@ -10,7 +10,13 @@ from pytest import approx
 from shm_models.errors import ModelInputError
 from shm_models.fatigue.hot_spot import HotSpot, Metal
 from shm_models.mechanics import bond_line
-from shm_models.mechanics.assessment import assess, debond_life, metrics, stress_profile
+from shm_models.mechanics.assessment import (
+    assess,
+    debond_life,
+    is_observed,
+    metrics,
+    stress_profile,
+)
 from shm_models.mechanics.bond_line_state import BondLineState
 from shm_models.mechanics.geometry import Gauge
 from shm_models.mechanics.glued_beam import beam_peaks
@@ -178,12 +184,12 @@ def follow(joint, truth, until, windows=40):
         joint.see({"d": ratio}, cycles=until / windows, times=1)
 
 
-@pytest.mark.parametrize("speed", [0.1, 1, 8, 100])
+@pytest.mark.parametrize("speed", [0.1, 1, 8, 100, 3000])
 def test_the_forecast_learns_the_joints_own_rate(speed):
     joint, truth = Joint(GROWING), GrowingDebond(GROWING, 10, speed)
     follow(joint, truth, truth.life / 2)
     low, middle, high = (joint.life().quantile(level) for level in (0.05, 0.5, 0.95))
-    assert low < truth.life / 2 < high
+    assert low < truth.life / 2 < high < 8 * low
     assert middle == approx(truth.life / 2, rel=0.35)
     assert joint.now.debond_mm.p50 == approx(truth.debond(truth.life / 2), abs=1.5)
 
@@ -196,7 +202,8 @@ def test_growth_after_a_long_quiet_spell_is_forecast_at_its_own_pace():
 
 def test_the_law_alone_gives_a_forecast_which_follows_the_load():
     joint, truth = Joint(GROWING, ("f",)).see(cycles=10), GrowingDebond(GROWING, 10)
-    assert joint.now.basis == ("growth law",)
+    assert joint.now.basis == ("growth law",) and "No channel sees" in joint.now.summary
+    assert not is_observed(joint.config, joint.state)
     assert joint.life().quantile(0.5) == approx(truth.life, rel=0.03)
     heavier = joint.life(load=12, load_factor=1.2).quantile(0.5)
     assert heavier == approx(truth.life / 1.2**8, rel=0.03)

@@ -9,8 +9,10 @@ import pytest
 from pytest import approx
 
 from shm_connectors.timestamps import format_time
+from shm_models.fatigue.hot_spot import HotSpot, Metal
 from shm_models.mechanics.geometry import Gauge
 from shm_models.mechanics.materials import DebondGrowth
+from shm_service.joint_types.builtin import builtin_types
 from tests.support.debonding import CHANNELS, DOUBLE, SINGLE, GrowingDebond, noisy_readings
 from tests.support.service import Served, checked
 
@@ -97,3 +99,21 @@ def test_the_analysis_route(service):
     for change, named in (({"overlap_mm": -1}, "overlap_mm"), ({"overlap": 5}, "overlap")):
         refused = service.http.post("/v1/joint-analysis", json=joint | change)
         assert refused.status_code == 422 and named in refused.json()["detail"]
+
+
+def test_debond_growth_joins_a_calibrated_forecast_and_a_hot_spot_alerts(service):
+    metal = Metal(150, "range", 0.1, sn_exponent=5, knee_cycles=1e6)
+    fast = DebondGrowth(1e-8, 4, "g-range", scatter=0.3)
+    geometry = replace(DOUBLE, debond_growth=fast, hot_spots=(HotSpot("hole", metal, kt=10),))
+    calibrated = builtin_types()["composite-double-lap"].model_copy(update={"geometry": geometry})
+    checked(service.http.put("/v1/joint-types/both", json=calibrated.model_dump(mode="json")))
+    service.register("both", {"f": CHANNELS["f"]}, type="both")
+    truth = GrowingDebond(geometry, 2)
+    service.send(noisy_readings("both", truth, [], 0, 300))
+    (spot,) = service.state("both")["bond_line"]["hot_spots"]
+    assert spot["initiation_margin"] == approx(150 / 180, rel=0.06)
+    forecast = service.get("/v1/joints/both/forecast")
+    assert {"debond_growth", "sn_curve"} <= set(forecast["models"])
+    assert forecast["remaining_cycles"]["p05"] < truth.life
+    causes = [a["causes"] for a in service.get("/v1/alerts")["items"] if a["joint"] == "both"]
+    assert "initiation_margin" in str(causes)
