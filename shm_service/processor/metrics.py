@@ -16,7 +16,6 @@ from shm_service.processor.usage import DAY_S
 _ENDLESS = 1e30
 # In decades of life: one standard deviation is a factor of three.
 _WIDE_SCATTER = 0.5
-_UNSEEN = frozenset({"usage_only", "stale_indicators"})
 
 
 def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> dict[str, float]:
@@ -76,7 +75,7 @@ def rules_in_force(
 
 def belies_curve(outlook: Outlook, miner_sum: float | None) -> bool:
     """Whether sound gauges show the joint to be far younger than its S-N curve makes it."""
-    if outlook.life_used is None or not _UNSEEN.isdisjoint(outlook.warning_codes):
+    if outlook.life_used is None or "usage_only" in outlook.warning_codes:
         return False
     return outlook.life_used < min(miner_sum or 0.0, 1.0) / 3
 
