@@ -56,6 +56,7 @@ class RoleFlags:
     displacement: Annotated[_Names, typer.Option(help="A displacement column, or none.")] = None
     reference_strain: Annotated[_Names, typer.Option(help="A reference gauge's column.")] = None
     temperature: Annotated[_Names, typer.Option(help="The temperature column, or none.")] = None
+    stiffness: Annotated[_Names, typer.Option(help="A column of stiffness, or none.")] = None
     cycle_count: Annotated[_Names, typer.Option(help="The cycle counter, or none.")] = None
 
     def chosen(self) -> dict[str, list[str]]:

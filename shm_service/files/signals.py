@@ -44,7 +44,7 @@ def with_assumed_units(
     for name, mapping in channels.items():
         if mapping.unit or mapping.role == "cycle_count":
             continue
-        if mapping.role == "temperature":
+        if mapping.role in ("temperature", "stiffness"):
             notes.add(f"{name!r} has no unit and was not used; {unit_advice(name)}")
             del completed[name]
         elif may_assume and (unit := _ASSUMED_UNITS.get(mapping.role)):

@@ -214,6 +214,8 @@ def _is_units_row(cells: Sequence[str]) -> bool:
     known = sum(looks_like_unit(cell) or cell[0] in "[(" for cell in units if cell != "1")
     # "cycle" and "strain" are units, but far more often names.
     names = sum(cell.casefold() in ("cycle", "strain", "count", "time") for cell in units)
+    if any(is_value(cell) and not quantity_of(cell) for cell in cells):
+        return False
     is_of_time = bool(cells) and re.fullmatch(r"s|sec|ms|TS|hh:.*|yyyy.*", bare_unit(cells[0]))
     return bool(is_of_time) or (
         bool(units) and 2 * known >= len(units) and known > names and "t" not in cells

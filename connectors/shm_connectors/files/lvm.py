@@ -54,7 +54,11 @@ def read_lvm(
         return not in_special_block and (not cells[0] or starts_like_number(cells[0]))
 
     for run in read_sections(chain([first], rest), separator, is_data):
-        tags |= {cells[0].casefold(): cells for _, cells in run.heading}
+        stated_tags = {cells[0].casefold(): cells for _, cells in run.heading}
+        if "channels" in stated_tags:
+            # New channels do not inherit the units of the last ones.
+            tags.pop("y_unit_label", None)
+        tags |= stated_tags
         if any(cells[0].casefold() == "x_value" for _, cells in run.heading):
             segment = _segment(tags, segment, options, notes, separator)
         elif run.heading and segment:

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
+import numpy as np
+
 from shm_connectors.errors import InputError
 from shm_connectors.files.body import Body
 from shm_connectors.files.cells import Row, is_value
@@ -18,8 +20,9 @@ from shm_connectors.files.headers import SECONDS_PER, looks_like_unit
 from shm_connectors.files.layout import stated_layout, trimmed
 from shm_connectors.files.numbers import parse_number
 from shm_connectors.files.sections import read_sections, starts_like_number
-from shm_connectors.files.table import Notes, ReadOptions, Table
+from shm_connectors.files.table import Column, Notes, ReadOptions, Table
 from shm_connectors.files.text import Block
+from shm_connectors.units import conversion, quantity_of
 
 SIGNATURE = re.compile(r'\s*"?MTS[^|\n]{0,8}\|')
 
@@ -43,6 +46,7 @@ def read_mts(
     sections: dict[tuple[tuple[str, ...], ...], _Section] = {}
     section = None
     title, start, start_s = "Data", None, 0.0
+    stored_at: float | None = None
     for run in read_sections(chain([first], rest), separator, _is_data):
         if not run.rows:
             if run.heading[-1][1][0] == title or len(run.heading) > 1:
@@ -51,6 +55,9 @@ def read_mts(
         for _, cells in run.heading:
             if dated := _dated_title(cells):
                 title, start, start_s = cells[0], *dated
+                stored_at = None
+            elif stored_at is None:
+                stored_at = _stored_at(cells)
         if table_heading := _names_and_units(run.heading, run.rows[0][1]):
             key = ((title,), *table_heading)
             if key not in sections:
@@ -71,6 +78,9 @@ def read_mts(
             table = (
                 body.read_unfinished(run.rows, False) if run.is_unfinished else body.read(run.rows)
             )
+            if stored_at is not None and not any(_is_count(c.unit) for c in table.columns):
+                cycle = Column("Stored at", "cycles", np.full(table.rows, stored_at))
+                table = replace(table, columns=(*table.columns, cycle))
             yield replace(table, part=section.name, start=section.start, start_s=section.start_s)
 
 
@@ -90,6 +100,18 @@ def _dated_title(cells: Sequence[str]) -> tuple[str, float] | None:
     value = parse_number(number, "," if "," in number else ".")
     scale = SECONDS_PER.get(unit.casefold())
     return (date, value * scale) if value is not None and scale and abs(value) < 1e10 else None
+
+
+def _is_count(unit: str) -> bool:
+    return quantity_of(unit) == "cycle_count"
+
+
+def _stored_at(cells: Sequence[str]) -> float | None:
+    """The cycle of a cyclic acquisition, from its row "Stored at: 100 cycle"."""
+    if len(cells) < 3 or not _is_count(cells[2]):
+        return None
+    value = parse_number(cells[1], "," if "," in cells[1] else ".")
+    return None if value is None else value * conversion("cycle_count", cells[2]).scale
 
 
 def _names_and_units(

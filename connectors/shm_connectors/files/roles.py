@@ -168,8 +168,8 @@ def _narrowed(role: str, pairs: list[_Pair], notes: Notes) -> list[_Pair]:
     if len(pairs) < 2 or role.endswith("strain"):
         return pairs
     candidates = [column for column, _ in pairs]
-    if role == "temperature":
-        notes.add(f"temperature was not used: {_ambiguous(role, candidates)}")
+    if role in ("temperature", "stiffness"):
+        notes.add(f"{role} was not used: {_ambiguous(role, candidates)}")
         return []
     if role == "load":
         # A machine may log the force and, beside it, the stress that it computes from it.

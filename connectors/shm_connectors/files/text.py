@@ -12,7 +12,7 @@ from shm_connectors.files.table import Notes, ReadOptions
 
 # The first block decides the layout, so it is small enough to look at cell by cell.
 FIRST_BLOCK_CHARS = 1 << 17
-BLOCK_CHARS = 1 << 22
+BLOCK_CHARS = 1 << 21
 _MAX_LINE_CHARS = 1 << 20
 
 _MARKS = (

@@ -174,6 +174,16 @@ def test_mts_sections_with_other_columns_stay_apart(saved):
     assert (second.part, second.column("load").unit, second.rows) == ("Spitzen", "N", 1)
 
 
+def test_an_mts_cycle_number_may_stand_only_in_the_heading(saved):
+    lines = ["MTS793|MPT|ENU|1|2|.|/|:|1|0|0|A"]
+    for cycle in (100, 200):
+        lines += ["", f"Cyclic Acquisition\t\tTime:\t{cycle}\tSec\t3/14/2026 10:00:00 AM"]
+        lines += [f"Stored at:\t{cycle}\tcycle\t\tStored for:\t1\tcycles", "Points:\t2"]
+        lines += ["Axial Force\tAxial Strain", "lbf\tin/in", "1.5\t0.001", "9.5\t0.002"]
+    table = read_table(saved(files.text(*lines)))
+    assert table.column("Stored at").values.tolist() == [100, 100, 200, 200]
+
+
 def test_toa5_headers_may_repeat_and_stamps_may_be_absent(saved):
     assert read_table(saved(files.toa5() * 2)).column("load").values.tolist() == LOAD * 2
     bare = files.text('"TOA5","a"', '"load","T"', '"",""', '"Smp","Avg"', "-1.5,2", '"NAN",3')
