@@ -1,67 +1,88 @@
-"""Plain test-machine signals, and a joint that is stepped through them in memory."""
+"""Made-up readings for the signal processor, and a way to run them through it."""
+
+from itertools import pairwise
 
 import numpy as np
+from scipy import signal as filters
 
-from shm_connectors.batch import Batch
-from shm_connectors.timestamps import format_time
-from shm_service.joint_types.builtin import builtin_types
-from shm_service.processor.config import build_config
-from shm_service.processor.documents import JointEvent, JointSpec
-from shm_service.processor.step import apply_events, initial_state, step
-from shm_service.processor.views import forecast_view, state_view
+from shm_models.signal import stream
+from shm_models.signal.config import Channel, SignalConfig
 
-START_NS = 1_735_689_600 * 10**9
-STRAIN_AND_LOAD = {"sg1": {"role": "strain", "unit": "ue"}, "f": {"role": "load", "unit": "kN"}}
-
-
-def machine(cycles, *, peak=2.0, compliance=1.0, first=0, hz=5.0, after_ns=None, joint="j"):
-    """A sine at R = 0.1, 20 samples a cycle. `peak` and `compliance` may depend on the cycle."""
-    cycle = first + np.arange(round(20 * cycles)) / 20
-    peak, compliance = (at(cycle) if callable(at) else at for at in (peak, compliance))
-    load = peak * (0.55 - 0.45 * np.cos(2 * np.pi * cycle))
-    noise = np.random.default_rng(first).normal(size=(2, len(cycle)))
-    origin_ns = START_NS if after_ns is None else after_ns + round(1e9 * (0.05 - first) / hz)
-    channels = {"sg1": 500 * compliance * load + noise[0], "f": load + 0.001 * noise[1]}
-    return Batch(joint, origin_ns + np.rint(cycle * 1e9 / hz).astype(np.int64), channels)
+START_NS = 1_767_225_600 * 10**9
+UE_PER_KN = 100.0
+ROLES = {
+    "f": "load",
+    "ref": "reference_strain",
+    "sg": "strain",
+    "sg2": "strain",
+    "d": "displacement",
+    "t": "temperature",
+    "n": "cycle_count",
+    "k": "stiffness",
+    "cyc": "cyclic_strain",
+    "mean": "mean_strain",
+}
 
 
-def three_stages(life):
-    """The compliance of Salehi's joints: 1.18 at 94 % of life and 1.25 at rupture."""
-    return lambda cycle: np.interp(cycle / life, [0, 0.06, 0.94, 1], [1, 1.04, 1.18, 1.25])
+def configure(*channels, **settings):
+    """Channels by the names in ROLES, or as Channel objects."""
+    named = (Channel(c, ROLES[c]) if isinstance(c, str) else c for c in channels)
+    return SignalConfig(tuple(named), **settings)
 
 
-def event(kind, time_ns, **more):
-    return JointEvent(kind=kind, time=format_time(time_ns), **more)
+def stamps(count, rate_hz=100.0):
+    return START_NS + np.round(np.arange(count) * (1e9 / rate_hz)).astype(np.int64)
 
 
-class Joint:
-    def __init__(self, channels=STRAIN_AND_LOAD, type="composite-double-lap", events=(), **more):
-        joint_type = builtin_types()[type] if isinstance(type, str) else type
-        spec = JointSpec(structure="rig", type="type", channels=channels, **more)
-        self.config = build_config("j", spec, joint_type, events=events)
-        self.state = initial_state(self.config)
-        self.history, self.changes = [], []
+def burst_stamps(bursts, length, every_s, rate_hz=100.0):
+    starts = np.arange(bursts) * round(every_s * 1e9)
+    return np.add.outer(starts, stamps(length, rate_hz)).ravel()
 
-    def feed(self, *batches):
-        for batch in batches:
-            known = {n: v for n, v in batch.channels.items() if n in self.config.spec.channels}
-            self._take(step(self.config, self.state, Batch("j", batch.time_ns, known)))
-        return self
 
-    def catch_up(self):
-        self._take(apply_events(self.config, self.state))
-        return self
+def sine_load(cycles, per_cycle=20.0, peak=10.0):
+    """R = 0.1, starting at the mean."""
+    phase = 2 * np.pi * np.arange(round(cycles * per_cycle)) / per_cycle
+    return peak * (0.55 + 0.45 * np.sin(phase))
 
-    def _take(self, result):
-        self.state = result.state
-        self.history += result.assessments
-        self.changes += result.alert_changes
 
-    def fired(self, *kinds):
-        return [c.alert for c in self.changes if c.action == "fired" and c.alert.kind in kinds]
+def random_load(count, seed=0, cutoff=0.1):
+    white = np.random.default_rng(seed).standard_normal(count + 200)
+    sway = filters.sosfilt(filters.butter(4, cutoff, output="sos"), white)[200:]
+    return 6 + 1.5 * sway / sway.std()
 
-    def view(self):
-        return state_view(self.config, self.state)
 
-    def forecast(self):
-        return forecast_view(self.config, self.state)
+def noise(count, sigma, seed=1):
+    return np.random.default_rng(seed).normal(0.0, sigma, count)
+
+
+def feed(config, channels, time_ns=None, state=None, cuts=(), flush=False):
+    """Return the last state and every observation."""
+    count = len(next(iter(channels.values())))
+    time_ns = stamps(count) if time_ns is None else time_ns
+    state, observations = state or stream.start(config), []
+    for first, stop in pairwise([0, *cuts, count]):
+        piece = {name: values[first:stop] for name, values in channels.items()}
+        state, closed = stream.advance(config, state, time_ns[first:stop], piece)
+        observations += closed
+    if flush:
+        state, closed = stream.flush(config, state)
+        observations += closed
+    return state, observations
+
+
+def ratios(observations):
+    return np.array([o.stiffness_ratio for o in observations if o.stiffness_ratio])
+
+
+def series(observations, indicator):
+    """Cycles and values of the windows that gave this indicator."""
+    found = [(o.cycles, o.indicators[indicator]) for o in observations if indicator in o.indicators]
+    return np.array(found).T
+
+
+def faults(observations):
+    return {(g.channel, g.fault) for o in observations for g in o.gauges if g.fault}
+
+
+def warned(observations):
+    return {warning.code for o in observations for warning in o.warnings}

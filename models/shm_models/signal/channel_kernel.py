@@ -36,16 +36,19 @@ def note_time(track: Record, time_ns: int) -> bool:
 
 @inner_kernel
 def is_wild(track: Record, value: float) -> bool:
-    """Whether `value` jumps far beyond recent steps and the sample before it did not."""
-    far: bool = abs(value - track.last) > WILD_STEPS * track.reach
-    return far and track.held == 0 and track.mean_n > 0
+    """Whether `value` jumps far beyond recent steps. Only an absurd one is doubted twice."""
+    size = abs(value - track.last)
+    if not size > WILD_STEPS * track.reach or track.mean_n == 0:
+        return False
+    return bool(track.held == 0 or (track.held_count < 4 and size > 10 * track.usual_range > 0))
 
 
 @inner_kernel
 def hold(track: Record, sums: Record, value: float) -> None:
     """Leave a wild value out. The next sample tells whether it was a spike or a real step."""
     large = abs(value - track.last) > 0.25 * track.usual_range > 0
-    track.held = _HELD + _LARGE * large + _IN_RUN * (track.history > 0)
+    track.held_count = track.held_count + 1 if track.held else 1
+    track.held |= _HELD + _LARGE * large + _IN_RUN * (track.history > 0)
     track.held_value = value
     track.history = 0
     sums.samples += 1
@@ -67,7 +70,7 @@ def add_steps(track: Record, sums: Record, values: FloatArray, first: int, stop:
     """Add accepted samples to the statistics of the steps between them."""
     last, step1, step2, history = track.last, track.step1, track.step2, track.history
     n, ss, sd, dd = track.block_n, track.block_ss, track.block_sd, track.block_dd
-    still, path, largest = track.block_still, track.block_path, track.block_largest
+    still, largest = track.block_still, track.block_largest
     flat, repeats, smallest = track.flat, sums.repeats, sums.smallest_step
     small = 0.25 * track.noise
     for value in values[first:stop]:
@@ -80,7 +83,6 @@ def add_steps(track: Record, sums: Record, values: FloatArray, first: int, stop:
             flat = 0
             smallest = min(smallest, size)
         if history >= 1:
-            path += size
             largest = max(largest, size)
         if history >= 3:
             around = step + step2
@@ -93,7 +95,7 @@ def add_steps(track: Record, sums: Record, values: FloatArray, first: int, stop:
         history += 1
     track.last, track.step1, track.step2, track.history = last, step1, step2, history
     track.block_n, track.block_ss, track.block_sd, track.block_dd = n, ss, sd, dd
-    track.block_still, track.block_path, track.block_largest = still, path, largest
+    track.block_still, track.block_largest = still, largest
     track.flat, sums.repeats, sums.smallest_step = flat, repeats, smallest
     sums.samples += stop - first
 
@@ -115,8 +117,7 @@ _noise_level = inner_kernel(noise_level)
 @inner_kernel
 def end_block(track: Record, sums: Record, fixed_gate: float) -> None:
     """Bring the noise, the gate and the reach of a sound step up to date."""
-    others = track.block_path - 2 * track.block_largest
-    if track.mean_n == 0 and 0 < 5 * abs(others) < track.block_largest:
+    if track.mean_n == 0 and track.seen < 24 and track.block_largest > 10 * track.third_largest:
         # A wild value among the very first samples, before there was anything to compare with.
         track.history = 0
         track.first = math.nan
@@ -136,7 +137,17 @@ def end_block(track: Record, sums: Record, fixed_gate: float) -> None:
         track.noise = _noise_level(track.mean_n, track.mean_ss, track.mean_sd, track.mean_dd)
         track.gate = fixed_gate if fixed_gate >= 0 else _noise_gate(track)
     track.block_n = track.block_still = 0
-    track.block_ss = track.block_sd = track.block_dd = track.block_path = track.block_largest = 0.0
+    track.block_ss = track.block_sd = track.block_dd = 0.0
+    track.block_largest = track.second_largest = track.third_largest = 0.0
+
+
+@inner_kernel
+def rank_step(track: Record, value: float) -> None:
+    """Keep the runners-up among the first steps: a wild value makes only two large ones."""
+    if track.mean_n == 0 and track.history >= 1:
+        size = min(abs(value - track.last), track.block_largest)
+        track.third_largest = max(track.third_largest, min(size, track.second_largest))
+        track.second_largest = max(track.second_largest, size)
 
 
 @inner_kernel

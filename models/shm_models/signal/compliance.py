@@ -1,7 +1,6 @@
 """One gauge's compliance against its baseline, corrected for temperature."""
 
 import math
-import statistics
 from dataclasses import dataclass
 
 from shm_models.signal import temperature
@@ -12,18 +11,18 @@ from shm_models.signal.temperature import TemperatureFit
 
 _SOFTENING, _SOFTENING_DOUBT = 0.002, 0.004
 _ROOM_DEGC = 20.0
-_SMALLEST_ERROR, _LARGEST_ERROR, _LARGEST_THERMAL_ERROR = 0.001, 0.012, 0.03
+_SMALLEST_ERROR, _LARGEST_ERROR = 0.001, 0.015
+LARGEST_THERMAL_ERROR = 0.02
 _RAMP_WINDOWS, _RAMP_CYCLES = 16, 50
 _RECOVERY, _FAULTY_RECOVERY = 0.04, 0.12
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The gauge as it first was: its gain, and the load and temperature to which all is referred."""
+    """The gauge as it first was: its gain, and the load range to which cyclic values are referred."""
 
     gain: float
     load_range: float
-    mean_load: float
 
 
 @dataclass(slots=True)
@@ -47,19 +46,20 @@ class Compliance:
     change: float = 0.0
     carried: float = 0.0
     error: float = 0.0
+    thermal_error: float = 0.0
     recent: tuple[float, ...] = ()
     scatter: float = 0.0
     mark: float = 0.0
     gain: float = 0.0
     is_successor: bool = False
+    doubted: bool = False
 
 
 def carry_over(old: Compliance) -> Compliance:
     """Start a new baseline that continues from the damage measured so far."""
-    change = statistics.median(old.recent[-3:]) if old.recent else old.change
     softening = temperature.forget_level(old.softening)
     new = Compliance(softening, old.baseline, is_successor=old.baseline is not None)
-    new.change = new.carried = new.mark = change
+    new.change = new.carried = new.mark = old.change
     return new
 
 
@@ -87,13 +87,13 @@ def _first_softening(channel: Channel, degc: float) -> TemperatureFit:
 
 
 def check_recovery(
-    gauge: Compliance, channel: Channel, value: float, error: float
+    gauge: Compliance, channel: Channel, value: float, error: float, was_sound: bool
 ) -> Finding | None:
     """A response that shrinks is a gauge coming loose, or a debond passing under it."""
     if gauge.zero is None:
         return None
     change, margin = value - gauge.zero, 3 * math.hypot(error, gauge.scatter)
-    sudden = change < gauge.change - margin - (0.7 if channel.may_fall else 0.3)
+    sudden = was_sound and change < gauge.change - margin - (0.7 if channel.may_fall else 0.3)
     lost = f"its response has fallen by {-math.expm1(change - gauge.mark):.0%}"
     if sudden or (not channel.may_fall and change < gauge.mark - margin - 0.7):
         return Finding("detached", lost, certain=True, fracture=True)
@@ -106,7 +106,7 @@ def update(
     gauge: Compliance, channel: Channel, reading: Reading, value: float, doubt: float, cycles: float
 ) -> bool:
     """Take a corrected reading into `gauge`, in place. True if `change` is new evidence."""
-    gauge.gain = reading.gain
+    gauge.gain, gauge.thermal_error = reading.gain, doubt
     error = max(reading.error, _SMALLEST_ERROR)
     departure = math.inf if gauge.zero is None else abs(value - gauge.zero - gauge.change)
     if gauge.zero is None or departure < 4 * math.hypot(error, gauge.error):
@@ -121,7 +121,7 @@ def update(
         if not _is_settled(gauge, reading, value, error, cycles):
             return False
         gauge.zero = value - gauge.carried
-    elif doubt > _LARGEST_THERMAL_ERROR and departure < 3 * doubt:
+    elif doubt > LARGEST_THERMAL_ERROR and departure < 3 * doubt:
         return False
     _refine_zero(gauge, reading, value - gauge.carried, error)
     change = value - gauge.zero
@@ -164,9 +164,8 @@ def _refine_zero(gauge: Compliance, reading: Reading, zero: float, error: float)
     gauge.zero += (zero - gauge.zero) * error**-2 / gauge.zero_weight
     gauge.zero_windows += 1
     if gauge.baseline is None:
-        gauge.baseline = Baseline(math.exp(zero), reading.load_range, reading.mean_x)
+        gauge.baseline = Baseline(math.exp(zero), reading.load_range)
     elif not gauge.is_successor:
-        first = gauge.baseline
-        gauge.baseline = Baseline(math.exp(gauge.zero), first.load_range, first.mean_load)
+        gauge.baseline = Baseline(math.exp(gauge.zero), gauge.baseline.load_range)
     if gauge.zero_windows >= (2 if gauge.zero_weight > 0.004**-2 else 12):
         gauge.zero_windows = -1

@@ -95,7 +95,8 @@ def check_stuck(seen: Seen, others: list[Seen]) -> Finding | None:
         return None
     # Made-up or heavily filtered signals do come to a dead stop together.
     all_rest = any(2 * other.track.flat > track.flat for other in others)
-    if all_rest and health.usual_noise < 1e-4 * health.usual_range:
+    clean = (s.health.usual_residual < 1e-4 * s.health.usual_range for s in (seen, *others))
+    if all_rest and any(clean):
         return None
     return finding._replace(certain=track.flat >= max(track.flat_limit, STUCK_SAMPLES))
 
@@ -200,6 +201,9 @@ def learn_usual(seen: Seen, fit: Fit | None) -> None:
         return
     if span > 3 * health.usual_range and windows < 20:
         windows = 0  # what came before was a ramp, or no load at all
+    elif span > 20 * health.usual_range:
+        health.usual_range *= 2
+        return
     health.usual_range = learn(health.usual_range, span, windows)
     health.usual_span = learn(health.usual_span, sums.largest_range, windows)
     health.usual_noise = learn(health.usual_noise, seen.noise, windows)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from shm_models.signal import compliance, ratcheting, reading
-from shm_models.signal.layout import CYCLIC, GAUGE, MEAN, STIFFNESS
+from shm_models.signal.layout import CHANGE, CYCLIC, GAUGE, MEAN, STIFFNESS
 from shm_models.signal.ratcheting import LevelReading
 from shm_models.signal.reading import Reading
 from shm_models.signal.screening import Window
@@ -63,7 +63,8 @@ def _read(window: Window, index: int) -> Reading | None:
     if core.reference < 0:
         return reading.from_ranges(seen.sums, seen.track)
     reference = window.seen[core.reference]
-    return reading.from_fit(window.fits.get(index), reference.sums, reference.health.usual_range)
+    usual, marked = reference.health.usual_range, bool(core.counter_trusted)
+    return reading.from_fit(window.fits.get(index), reference.sums, usual, marked)
 
 
 def _update_compliance(window: Window, index: int, now: Reading) -> bool:
@@ -74,10 +75,17 @@ def _update_compliance(window: Window, index: int, now: Reading) -> bool:
     )
     weather = reading.weather(window.core, window.seen[index].sums)
     softening, value, doubt = compliance.correct(gauge, channel, now, weather, cycles)
-    if finding := compliance.check_recovery(gauge, channel, value, math.hypot(now.error, doubt)):
+    error = math.hypot(now.error, doubt)
+    if finding := compliance.check_recovery(gauge, channel, value, error, window.is_sound(index)):
         window.findings[index] = finding
     if not window.is_sound(index):
         return False
+    if window.core.closing == CHANGE and gauge.zero is not None and not gauge.doubted:
+        # A window cut short by a fall may hold the start of a fault: the next one will tell.
+        gauge.doubted = value - gauge.zero < gauge.change - 0.005
+        if gauge.doubted:
+            return False
+    gauge.doubted = False
     gauge.softening = softening
     return compliance.update(gauge, channel, now, value, doubt, cycles)
 
@@ -88,23 +96,24 @@ def _update_level(window: Window, index: int, now: Reading) -> bool:
         # The logger's cyclic strain, if it sends one, tells how the mean follows the load.
         cyclic = [k for k, seen in enumerate(window.seen) if seen.track.kind == CYCLIC]
         source = window.gauges[cyclic[0]] if cyclic else gauge
-        if not cyclic and gauge.compliance.baseline is None:
-            gauge.compliance.baseline = compliance.Baseline(0.0, now.load_range, now.mean_x)
-    baseline, gain = source.compliance.baseline, source.compliance.gain
-    if now.mean_y is None or baseline is None or (gain and source.compliance.zero is None):
+    gain = source.compliance.gain
+    if now.mean_y is None or (gain and source.compliance.zero is None):
         return False
-    excess = now.mean_x - baseline.mean_load
-    if not gain and abs(excess) > 0.05 * baseline.load_range:
+    if gauge.level.centre is None:
+        gauge.level.centre = now.centre
+    excess = now.mean_x - gauge.level.centre
+    if not gain and abs(excess) > 0.05 * now.load_range:
         return False
     level = LevelReading(
         value=now.mean_y - gain * excess,
         error=abs(gain * excess) * now.error,
-        span=source.health.usual_range if source is gauge and gain else gain * baseline.load_range,
+        span=source.health.usual_range or gain * now.load_range,
         change=source.compliance.change,
-        elastic=gain * baseline.mean_load,
+        elastic=gain * gauge.level.centre,
         mean_load=gain * now.mean_x,
         cycles=window.core.cycles,
         time_ns=window.core.time_ns,
+        jumped=bool(window.seen[index].sums.jumped),
     )
     weather = reading.weather(window.core, window.seen[index].sums)
     return ratcheting.update(gauge.level, window.channels[index], level, weather)
@@ -119,11 +128,7 @@ def worst_gauge(window: Window, among: list[int]) -> int:
 
 
 def with_compliance(window: Window) -> list[int]:
-    return [
-        index
-        for index, gauge in enumerate(window.gauges)
-        if gauge.compliance.baseline and gauge.compliance.baseline.gain
-    ]
+    return [index for index, gauge in enumerate(window.gauges) if gauge.compliance.baseline]
 
 
 def combine(window: Window, evidence: Evidence, anchors: dict[str, int]) -> dict[str, float]:
@@ -169,10 +174,12 @@ def _add_energy(
     cyclic: float,
 ) -> None:
     """The loop's area, π · load amplitude · response amplitude · sin(phase lag)."""
-    loss, baseline = evidence.readings[index].loss, window.gauges[index].compliance.baseline
+    now, baseline = evidence.readings[index], window.gauges[index].compliance.baseline
     if window.core.reference != 0 or not measures_load(window.channels[0]):
         return
-    if loss and baseline and anchors.setdefault("energy", index) == index:
+    displacement = window.channels[index].role == "displacement"
+    least = 1e-5 if displacement else max(0.002, 4 * now.loss_error)
+    if now.loss > least and baseline and anchors.setdefault("energy", index) == index:
         load_range = baseline.load_range * abs(window.channels[0].load_per_unit or 1.0)
-        unit = 1.0 if window.channels[index].role == "displacement" else 1e-3
-        indicators["energy"] = math.pi / 4 * load_range * cyclic * loss * unit
+        unit = 1.0 if displacement else 1e-3
+        indicators["energy"] = math.pi / 4 * load_range * cyclic * now.loss * unit

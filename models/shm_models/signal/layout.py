@@ -48,6 +48,7 @@ class Track(NamedTuple):
     last: float
     held: int
     held_value: float
+    held_count: int
     reach: float  # the largest recent step
     history: int  # samples in a row without a hole
     step1: float
@@ -60,7 +61,8 @@ class Track(NamedTuple):
     block_dd: float
     block_still: int
     block_largest: float
-    block_path: float
+    second_largest: float
+    third_largest: float
     mean_n: float
     mean_ss: float
     mean_sd: float

@@ -1,6 +1,7 @@
 """What a window tells people: the health of each channel, and warnings."""
 
 from shm_models.signal import reading, temperature
+from shm_models.signal.compliance import LARGEST_THERMAL_ERROR
 from shm_models.signal.indicators import Evidence, with_compliance
 from shm_models.signal.layout import GAUGE, MEAN, TEMPERATURE
 from shm_models.signal.observation import GaugeHealth, SignalWarning
@@ -89,6 +90,13 @@ def warnings(
                 "temperature_outside_range",
                 f"{weather.slope:.0f} degC is outside the {fit.low:.0f} to {fit.high:.0f} degC "
                 "over which the correction was learnt.",
+            )
+            break
+        if window.gauges[index].compliance.thermal_error > LARGEST_THERMAL_ERROR:
+            warn(
+                "temperature_outside_range",
+                "The effect of temperature cannot be told from damage here, so only a large loss "
+                "of stiffness would show. Check the thermometer, or give softening_per_degc.",
             )
             break
     return tuple(found)

@@ -95,8 +95,9 @@ def end_segment(core: Record, gauge: Record, sums: Record, reference: Record, le
         explained = xy * xy / (xx * yy) if xx > 0 and yy > 0 else 0.0
         if leads and n >= 24:
             # What a second channel confirms is not noise, however rough it is.
-            unexplained = math.sqrt(max(1 - explained, 0.0) * max(xx, 0.0) / n)
-            reference.noise_limit = unexplained if explained > 0.9 else math.inf
+            unexplained = math.sqrt(max(1 - explained, 0.004) * max(xx, 0.0) / n)
+            limit = max(unexplained, 0.02 * reference.usual_range)
+            reference.noise_limit = limit if explained > 0.9 else math.inf
         if xx > 0 and (explained > 0.5 or 16 * xx > n * reference.gate**2):
             sums.pairs += n
             sums.x += n * (x + gauge.x0)
@@ -117,9 +118,7 @@ def end_segment(core: Record, gauge: Record, sums: Record, reference: Record, le
         level = y + gauge.y0 - gauge.expected * (x + gauge.x0)
         if gauge.expected != 0 and gauge.usual_range > 0:
             allowed = 0.25 * gauge.usual_range + 2 * math.sqrt(max(yy, 0.0) / n) * (1 - explained)
-            if abs(level - gauge.segment_level) > allowed:
-                sums.jumped = 1
-                changed = changed or gauge.tolerance < math.inf
+            sums.jumped |= abs(level - gauge.segment_level) > allowed
             gauge.segment_level = level
     gauge.n = 0
     gauge.x = gauge.y = gauge.z = gauge.w = 0.0

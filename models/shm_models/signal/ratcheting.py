@@ -29,15 +29,19 @@ class LevelReading(NamedTuple):
     mean_load: float
     cycles: float
     time_ns: int
+    jumped: bool
 
 
 @dataclass(slots=True)
 class Level:
-    """`value` is the corrected level, continuous across shifts of zero and new gauges."""
+    """`value` is the corrected level at the load `centre`. It began at `start`, and is continuous
+    across shifts of zero and new gauges. `first` is where the gauge now fitted found it.
+    """
 
     apparent: TemperatureFit | None = None
     value: float | None = None
     start: float = 0.0
+    centre: float | None = None
     first: float = 0.0
     offset: float = 0.0
     rejoins: bool = False
@@ -133,9 +137,8 @@ def _holds_a_step(
         4 * cycles * abs(level.travel) / level.travel_cycles if level.travel_cycles else math.inf
     )
     damage = abs(now.change - level.change) * (5 * now.span + abs(now.elastic))
-    if not level.pending_windows and (
-        now.span == 0 or abs(step) <= 0.25 * now.span + noise + trend + damage
-    ):
+    gradual = abs(step) <= 0.25 * now.span + noise + trend + damage and not now.jumped
+    if not level.pending_windows and (gradual or now.span == 0):
         level.travel = 0.7 * level.travel + step
         level.travel_cycles = 0.7 * level.travel_cycles + cycles
         level.scatter += 0.1 * (max(abs(step) - trend - 2 * doubt, 0.0) - level.scatter)
@@ -150,7 +153,8 @@ def _holds_a_step(
     if level.pending_windows == 1 or not (undone or stopped or level.pending_windows > 3):
         return True
     # A step that comes with a loss of stiffness is the joint giving way.
-    if stopped and not undone and now.change - level.pending_change < 0.05:
+    giving_way = abs(now.change - level.pending_change) > 0.05 or now.change > 0.3
+    if stopped and not undone and not giving_way:
         level.offset += level.pending
         level.shifted += level.pending
         level.load_shifted = abs(level.pending_load + level.pending) < 0.1 * abs(level.pending)

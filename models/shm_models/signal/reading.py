@@ -24,7 +24,9 @@ class Reading(NamedTuple):
     largest_range: float
     mean_x: float
     mean_y: float | None
-    loss: float | None = None
+    centre: float = 0.0  # of the load's cycles, which `mean_x` misses over part of a cycle
+    loss: float = 0.0
+    loss_error: float = 0.0
 
 
 class Weather(NamedTuple):
@@ -49,18 +51,25 @@ def typical_range(sums: Sums) -> float:
     return sums.range2 / sums.range1 if sums.ranges and sums.range1 else 0.0
 
 
-def from_fit(fit: Fit | None, reference: Sums, usual_range: float) -> Reading | None:
+def from_fit(fit: Fit | None, reference: Sums, usual_range: float, marked: bool) -> Reading | None:
     """None for a quiet window, or one in which the gauge does not follow the reference."""
     span = typical_range(reference)
     if fit is None or fit.explained < _LEAST_EXPLAINED or span <= 0.1 * usual_range:
         return None
-    error = fit.error / abs(fit.gain)
-    blur = fit.residual / (abs(fit.gain) * fit.reference_rms * math.sqrt(reference.samples))
-    loss = fit.loss if fit.loss > max(0.002, 4 * blur) else None
-    if loss and range_spread(reference) < 0.1:
-        # A steady waveform that is not quite a sine encloses less, or more, than an ellipse.
-        loss *= min(max(8 * (fit.reference_rms / span) ** 2, 0.8), 1.2)
-    return Reading(fit.gain, error, span, reference.largest_range, fit.mean_x, fit.mean_y, loss)
+    # Where whole cycles are marked: a waveform that is not quite a sine is not quite an ellipse.
+    steady = marked and range_spread(reference) < 0.1
+    shape = min(max(8 * (fit.reference_rms / span) ** 2, 0.8), 1.2) if steady else 1.0
+    return Reading(
+        fit.gain,
+        fit.error / abs(fit.gain),
+        span,
+        reference.largest_range,
+        fit.mean_x,
+        fit.mean_y,
+        reference.range_mean / reference.range1,
+        fit.loss * shape,
+        fit.residual / (abs(fit.gain) * fit.reference_rms * math.sqrt(reference.samples)),
+    )
 
 
 def range_spread(sums: Sums) -> float:
@@ -74,7 +83,7 @@ def from_ranges(sums: Sums, track: Track) -> Reading | None:
     span, spread = typical_range(sums), range_spread(sums)
     if span <= 1.2 * track.gate or spread > _WIDEST_SPREAD:
         return None
-    error = max(spread, track.noise / span) / math.sqrt(0.5 * sums.ranges)
+    error = max(spread, min(track.noise, track.gate / 8) / span) / math.sqrt(0.5 * sums.ranges)
     return Reading(span, error, 1.0, sums.largest_range, 0.0, sums.range_mean / sums.range1)
 
 
@@ -86,11 +95,11 @@ def from_reduced(sums: Sums, track: Track) -> Reading | None:
     load_range = sums.range1 / sums.pairs
     mean_x = sums.x / sums.pairs
     if track.kind == MEAN:
-        return Reading(0.0, 0.0, load_range or 1.0, sums.largest_range, mean_x, mean)
+        return Reading(0.0, 0.0, load_range or 1.0, sums.largest_range, mean_x, mean, mean_x)
     if mean <= 0:
         return None
     spread = math.sqrt(max(sums.yy / sums.pairs - (mean - track.y0) ** 2, 0.0))
     error = (spread if sums.turns >= 3 else max(spread, track.noise)) / mean / math.sqrt(sums.turns)
     gain = 1 / mean if track.kind == STIFFNESS else mean
     largest = sums.largest_range or (mean if track.kind == CYCLIC else 0.0)
-    return Reading(gain, error, load_range or 1.0, largest, mean_x, None)
+    return Reading(gain, error, load_range or 1.0, largest, mean_x, None, mean_x)

@@ -114,8 +114,8 @@ def _compare_with_reference(window: Window, gauges: list[int]) -> set[int]:
 def _check_runaway(window: Window, index: int, fit: Fit | None) -> Finding | None:
     """The gauge leapt far from where the load puts it, and has not followed the load since."""
     gauge, seen = window.gauges[index], window.seen[index]
-    gauge.jumped = 2 if seen.sums.jumped else max(gauge.jumped - 1, 0)
-    if gauge.jumped != 1 or gauge.mapping is None or (fit and fit.explained > 0.5):
+    earlier, gauge.jumped = gauge.jumped, 2 if seen.sums.jumped else max(gauge.jumped - 1, 0)
+    if not earlier or gauge.mapping is None or (fit and fit.explained > 0.5):
         return None
     gain, mean_x, mean_y = gauge.mapping
     expected = mean_y + gain * (window.seen[window.core.reference].track.last - mean_x)

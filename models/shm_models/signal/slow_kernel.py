@@ -79,6 +79,7 @@ def take_reduced(core: Record, track: Record, sums: Record, values: FloatArray, 
         return
     if track.held:
         channel.release(track, sums, value)
+    channel.rank_step(track, value)
     channel.add_steps(track, sums, values, row, row + 1)
     if track.block_n >= channel.FIRST_BLOCK:
         channel.end_block(track, sums, 0.0)

@@ -42,11 +42,14 @@ def steer(window: Window, memory: Memory, work: Workspace, peak: float | None) -
     _choose_reference(window, work)
     _choose_driver(window, memory, work)
     _choose_thermometer(window, work)
-    unsure = core.closing == CHANGE or any(
-        window.gauges[k].health.fault is None for k in window.findings
+    jumped = any(seen.sums.jumped for seen in window.seen)
+    unsure = (
+        jumped
+        or core.closing == CHANGE
+        or any(window.gauges[k].health.fault is None for k in window.findings)
     )
     cycles = float(record["cycles"])
-    longest = 0.0 if unsure else 4 * max(core.target, cycles - core.opened_cycles)
+    longest = 0.0 if unsure else max(core.target, 4 * (cycles - core.opened_cycles))
     record["target"] = max(SHORTEST_WINDOW, min(_SHARE_OF_AGE * cycles, longest))
     if peak is not None:
         memory.recent_peak = max(peak, 0.95 * memory.recent_peak)
@@ -84,6 +87,10 @@ def _arm_tripwires(window: Window, work: Workspace, rows_per_cycle: float, lone:
             limit = max(STUCK_SAMPLES, round(3 * rows_per_cycle))
             freezes = health.windows and health.usual_repeats <= 0.2 and seen.track.flat < limit
             track["flat_limit"], track["strikes"] = limit if freezes else -1, 0
+            if index in window.findings and window.findings[index].fault == "spiking":
+                # Its last turning point may be wild, and would start a range in the next window.
+                track["direction"] = track["extreme"] = track["pair_history"] = 0
+                track["first"] = track["turn"] = math.nan
         if kind == REFERENCE:
             continue
         tolerance = _TOLERANCE + 3 * gauge.compliance.scatter

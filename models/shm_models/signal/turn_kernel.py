@@ -104,13 +104,13 @@ def _find_first_turn(track: Record, value: float) -> float:
 def _take_turn(
     core: Record, track: Record, sums: Record, counted: bool, turn: float, turned_ns: int
 ) -> None:
-    span = abs(turn - track.turn)
+    span, middle = abs(turn - track.turn), 0.5 * (turn + track.turn)
     if not math.isnan(span):
         sums.ranges += 1
         sums.range1 += span
         sums.range2 += span * span
         sums.range3 += span * span * span
-        sums.range_mean += span * 0.5 * (turn + track.turn)
+        sums.range_mean += span * middle
         sums.largest_range = max(sums.largest_range, span)
     track.turn = turn
     track.burst_turns += 1
@@ -120,6 +120,9 @@ def _take_turn(
         departed = abs(span - track.expected) > track.tolerance * track.expected + track.gate
         warmed = abs(core.temperature - core.opened_temperature) > 1 and sums.turns < 16
         track.strikes = track.strikes + 1 if departed and not warmed else 0
+        allowed = 0.12 * track.expected + track.gate
+        sums.jumped |= abs(middle - track.segment_level) > allowed and track.expected > 0
+        track.segment_level = middle
     if not counted:
         return
     count.add_seen(core, 0.5)

@@ -114,7 +114,8 @@ def _judge_channels(window: Window, evidence: Evidence) -> None:
             warming = abs(seen.track.last - core.first_temperature)
             health.usual_range = max(health.usual_range, warming)
         trusted = core.reference in (-1, index) or window.is_sound(core.reference)
-        if waveform and trusted and seen.is_cycling:
+        upset = seen.sums.jumped or (fit and health.windows and fit.explained < 0.3)
+        if waveform and trusted and seen.is_cycling and not upset:
             faults.learn_usual(seen, fit)
             if fit and fit.explained > 0.8 and window.seen[core.reference].is_cycling:
                 gauge.mapping = fit.gain, fit.mean_x, fit.mean_y

@@ -225,6 +225,7 @@ def _take_run(
                     row,
                     stop,
                 )
+                channel.rank_step(track, value)
                 channel.add_steps(track, total, values[k], row, stop)
                 if track.mean_n == 0 and track.block_n >= channel.FIRST_BLOCK:
                     channel.end_block(track, total, core.fixed_gate if counted else -1.0)
@@ -334,12 +335,15 @@ def _tick(core: Record, tracks: Records, sums: Records) -> None:
         total: Record = sums[k]
         if track.block_n >= channel.BLOCK:
             channel.end_block(track, total, core.fixed_gate if k == core.driver else -1.0)
-        if track.strikes >= 3 or track.flat >= track.flat_limit > 0:
+        jumped = total.jumped and track.tolerance < math.inf
+        if jumped or track.strikes >= 3 or track.flat >= track.flat_limit > 0:
             core.closing = CHANGE
         # Another channel is cycling while the counted one is absent, frozen or far behind.
         ahead = total.turns - 2 * core.seen
         if ahead >= (4 if stalled else 8 * (core.target + core.seen) + 16):
             core.closing = core.closing or DUE
+        if ahead >= 4 and 0 <= core.resting_rows - core.segment_limit < _TICK_ROWS:
+            core.closing = CHANGE
     marked = core.counter_trusted and core.counter_ns == core.time_ns
     whole = core.segment_turns >= (8 if marked else 2) and core.segment_rows >= _SEGMENT_ROWS
     if whole or core.segment_rows >= core.segment_limit:
