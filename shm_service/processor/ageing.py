@@ -15,13 +15,18 @@ from shm_service.processor.config import JointConfig
 from shm_service.processor.documents import JointEvent
 from shm_service.processor.usage import Usage, record
 
+_WIDE_ERROR = 0.015
 _DRIFT_POINTS, _DRIFT_STEP = 6, 1.04
 _MEAN_AND_RANGE = (("mean_displacement", "cyclic_displacement"), ("mean_strain", "cyclic_strain"))
 
 
 @dataclass(frozen=True, slots=True)
 class Ageing:
-    """`cycles` is the count at the latest window, and `drift` holds recent (wear, mean) pairs."""
+    """`cycles` is the count at the latest window, and `drift` holds recent (wear, mean) pairs.
+
+    `doubtful` says that the latest change of stiffness is within a wide error, as while the effect
+    of temperature is still being learnt.
+    """
 
     usage: Usage
     life: tracker.TrackerState | None
@@ -32,6 +37,7 @@ class Ageing:
     damage_index: float | None = None
     first_indicators: dict[str, float] = field(default_factory=dict)
     drift: tuple[tuple[float, float], ...] = ()
+    doubtful: bool = False
 
 
 def start(config: JointConfig, time_ns: int) -> Ageing:
@@ -104,6 +110,8 @@ def age(config: JointConfig, ageing: Ageing, seen: Observation) -> Ageing:
         life = tracker.update(joint_type.calibration, life, cycles, load, seen.indicators)
         if seen.indicators:
             index = tracker.damage_index(joint_type.calibration, life)
+            # A joint at its baseline must not read -0.0.
+            index = None if index is None else abs(index)
     if (section := joint_type.fatigue) and strength:
         if (bins := seen.spectrum).role == "load":
             strength = fatigue.advance(
@@ -119,7 +127,12 @@ def age(config: JointConfig, ageing: Ageing, seen: Observation) -> Ageing:
     if not seen.indicators.keys() <= first.keys():
         first = seen.indicators | first
     drift = _track_drift(ageing.drift, usage.wear, _relative_mean(seen, first))
-    return Ageing(usage, life, strength, bond, ageing.repaired, seen.cycles, index, first, drift)
+    doubtful = ageing.doubtful
+    if seen.stiffness_ratio is not None and (error := seen.relative_error) is not None:
+        doubtful = error > _WIDE_ERROR and abs(1 - seen.stiffness_ratio) < 3 * error
+    return Ageing(
+        usage, life, strength, bond, ageing.repaired, seen.cycles, index, first, drift, doubtful
+    )
 
 
 def ratcheting_rate(ageing: Ageing, seen: Observation) -> float | None:

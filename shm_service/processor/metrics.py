@@ -95,7 +95,9 @@ def forecast_metrics(ageing: Ageing, outlook: Outlook) -> dict[str, float]:
         "remaining_days_p05": outlook.days_p05 or _ENDLESS,
     }
     if not is_blind(ageing, outlook):
-        metrics["life_used_fraction"] = outlook.life_used
+        # A change that may be the weather's must not carry a life alert alone.
+        ceiling = outlook.life_used_by_curve if ageing.doubtful else None
+        metrics["life_used_fraction"] = min(outlook.life_used, ceiling or 1.0)
         metrics["life_left_fraction"] = outlook.life_left
     return metrics
 

@@ -30,6 +30,7 @@ class Outlook:
     days_p05: float | None = None
     life_used: float | None = None
     life_left: float | None = None
+    life_used_by_curve: float | None = None
     state_probabilities: tuple[float, ...] = ()
     warning_codes: tuple[str, ...] = ()
     due_wear: float = 0.0
@@ -62,7 +63,7 @@ def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float |
     if prediction is None:
         return Outlook(ageing.cycles, stiffness_ratio, due_wear=2 * usage.wear, due_ns=due_ns)
     forecast = prediction.forecast
-    used, left = _shares_of_life(prediction, ageing)
+    used, left, by_curve = _shares_of_life(prediction, ageing)
     # A fifth of the life that is surely left, within 1 % and 100 % of the wear so far.
     wait = min(max(0.2 * left / max(1 - left, 1e-9), 0.01), 1.0)
     days_p05 = prediction.seconds.quantile(0.05) / DAY_S if prediction.seconds else math.inf
@@ -75,6 +76,7 @@ def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float |
         days_p05=days_p05 if math.isfinite(days_p05) else None,
         life_used=used,
         life_left=left,
+        life_used_by_curve=by_curve,
         state_probabilities=forecast.state_probabilities if forecast else (),
         warning_codes=tuple(warning.code for warning in forecast.warnings) if forecast else (),
         due_wear=usage.wear * (1 + wait),
@@ -82,12 +84,14 @@ def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float |
     )
 
 
-def _shares_of_life(prediction: Prediction, ageing: Ageing) -> tuple[float, float]:
-    """The median share of life used, and the lower bound of the share left."""
+def _shares_of_life(prediction: Prediction, ageing: Ageing) -> tuple[float, float, float]:
+    """The median share used, the lower bound of the share left, and the S-N curve's share used."""
     p05, p50 = prediction.life.quantile(0.05), prediction.life.quantile(0.5)
     if prediction.forecast and math.isfinite(p50):
         share = min(prediction.forecast.life_used, 1 - 1e-9)
         used = p50 * share / (1 - share)
     else:
         used = ageing.cycles * prediction.duty.by_count.rate
-    return used / (used + p50), 1.0 if math.isinf(p05) else p05 / (used + p05)
+    curve = prediction.forecast.models["sn_curve"].remaining if prediction.forecast else None
+    left = 1.0 if math.isinf(p05) else p05 / (used + p05)
+    return used / (used + p50), left, used / (used + (curve.quantile(0.5) if curve else p50))

@@ -69,7 +69,9 @@ def quantiles(life: LifeDistribution | None) -> Quantiles:
 def predict(
     config: JointConfig, ageing: Ageing, duty: Duty | None = None, load_factor: float = 1.0
 ) -> Prediction | None:
-    """The forecast at the recent duty or a planned one; None if no model of the type gives one."""
+    """The forecast at the recent duty or a planned one; None if no model can give one yet."""
+    if ageing.usage.wear == 0 and not ageing.cycles:
+        return None
     exponent, calibration = config.signal.sn_exponent, config.joint_type.calibration
     recent = recent_duty(ageing.usage, config.life_ratio)
     duty = duty or recent

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from shm_models.prognosis.forecast_warnings import STALE_INDICATORS
 from shm_models.signal import stream
 from shm_service.processor.ageing import Ageing, age
 from shm_service.processor.config import JointConfig
@@ -16,12 +17,16 @@ def present(config: JointConfig, state: JointState) -> tuple[JointState, Predict
     prediction = predict(config, aged) if aged else None
     if aged is None or prediction is None:
         return state, None
+    seen = state.signal.latest
+    if (forecast := prediction.forecast) and seen and seen.indicators:
+        # Gauges that only wait for their window to close have not gone stale.
+        fresh = tuple(warning for warning in forecast.warnings if warning != STALE_INDICATORS)
+        prediction = replace(prediction, forecast=replace(forecast, warnings=fresh))
     outlook = keep(prediction, aged, state.outlook.stiffness_ratio)
     return replace(state, ageing=aged, outlook=outlook), prediction
 
 
 def _ageing_now(config: JointConfig, state: JointState) -> Ageing | None:
-    """None until the joint has carried a cycle."""
     aged = state.ageing
     if aged is None or not state.samples:
         return None
@@ -29,4 +34,4 @@ def _ageing_now(config: JointConfig, state: JointState) -> Ageing | None:
         # Part of a window is too little evidence, and would move answers between alerts.
         usage_only = replace(seen, indicators={}, stiffness_ratio=None, gauge_ratios={})
         aged = age(config, aged, usage_only)
-    return aged if aged.usage.wear > 0 or (aged.bond and not aged.life) else None
+    return aged

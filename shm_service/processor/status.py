@@ -56,7 +56,7 @@ def monitored_status(
     if ageing.life is None and not (ageing.bond and ageing.bond.damage):
         return "uncertain"
     codes = (*outlook.warning_codes, *(warning.code for warning in seen.warnings))
-    return "healthy" if _DOUBTS.isdisjoint(codes) else "uncertain"
+    return "healthy" if _DOUBTS.isdisjoint(codes) and not ageing.doubtful else "uncertain"
 
 
 def risk(status: Status, outlook: Outlook) -> float:

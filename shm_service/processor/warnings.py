@@ -40,6 +40,11 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
             detail = f": {gauge.detail.rstrip('.')}" if gauge.detail else ""
             yield f"Gauge {gauge.channel} is faulty ({gauge.fault.replace('_', ' ')}){detail}."
     yield from (warning.message for warning in seen.warnings)
+    if state.ageing and state.ageing.doubtful:
+        yield (
+            "The latest change of stiffness is within its wide error, as while the effect of "
+            "temperature is still being learnt. Giving softening_per_degc narrows it."
+        )
     if seen.usage_only and state.ageing and state.ageing.usage.load is None:
         yield (
             "Neither damage nor load is measured, so the default rules raise no damage or life "

@@ -109,6 +109,18 @@ def test_daily_softening_is_no_damage():
     assert not joint.changes
 
 
+def test_softening_that_is_not_yet_learnt_raises_no_life_alert():
+    def warmer(cycle):
+        return 25 * np.sin(2 * np.pi * cycle / 1500)
+
+    batch = machine(1600, hz=1.0, compliance=lambda cycle: 1 + 0.008 * warmer(cycle))
+    channels = {**batch.channels, "t": 20 + warmer(np.arange(len(batch)) / 20)}
+    joint = Joint(STRAIN_AND_LOAD | {"t": {"role": "temperature", "unit": "degC"}})
+    joint.feed(replace(batch, channels=channels))
+    assert "uncertain" in {point.status for point in joint.history}
+    assert not joint.changes
+
+
 def test_an_overload_in_the_very_last_sample_alerts_at_once():
     batch = machine(100.5)
     batch.channels["f"][-1] = 3.3
