@@ -7,6 +7,7 @@ from typing import Literal
 
 from shm_connectors.batch import Batch
 from shm_connectors.errors import InputError
+from shm_connectors.files.batches import SAMPLES_A_CYCLE
 from shm_connectors.files.reader import naming, preview
 from shm_connectors.files.roles import detect_channels
 from shm_connectors.files.source import Progress
@@ -51,7 +52,7 @@ class Analysis:
     file: str
     format: str
     channels: dict[str, dict[str, str | None]]
-    samples: int
+    rows: int
     cycles: float
     estimated_cycles: float
     status: str
@@ -90,13 +91,14 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         roles = tuple(Channel(name, mapping.role) for name, mapping in channels.items())
         file = OrderedFile(path, channels, request.options, progress)
         run = run_signal(config.signal if config else SignalConfig(roles, request.loading), file)
+    is_by_cycle = any(mapping.valley_column for mapping in channels.values())
     ratio = run.state.stiffness_ratio
     indicators = {k: v for seen in run.observations for k, v in seen.indicators.items()}
     analysis = Analysis(
         file=path.name,
         format=tables[0].format,
         channels=declared,
-        samples=run.samples,
+        rows=run.samples // (SAMPLES_A_CYCLE if is_by_cycle else 1),
         cycles=run.state.cycles,
         estimated_cycles=run.state.estimated_cycles,
         status=_status(run),

@@ -22,7 +22,7 @@ def findings(analysis: Analysis) -> list[tuple[str, object]]:
     """The results as label and value, for the page and for the terminal."""
     rows: list[tuple[str, object]] = [
         ("Status", analysis.status),
-        ("Samples", analysis.samples),
+        ("Rows", analysis.rows),
         ("Cycles", round(analysis.cycles)),
         ("Of which estimated", round(analysis.estimated_cycles)),
         ("Stiffness ratio E/E0", _rounded(analysis.stiffness_ratio)),

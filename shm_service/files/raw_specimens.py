@@ -15,6 +15,7 @@ from shm_connectors.files.table import Floats, Notes, ReadOptions, Table
 from shm_models.signal.config import Channel, SignalConfig
 from shm_service.files.signals import OrderedFile, SignalRun, run_signal, with_assumed_units
 
+_CARRIED_SHARE = 0.5
 # A history's column, and its unit and factor, for each of the stream's indicators.
 _COLUMNS = {
     "stiffness": ("stiffness", "", 1.0),
@@ -36,10 +37,13 @@ def reduce_raw(path: Path, tables: Sequence[Table], hints: RawHints) -> History:
     )
     file = OrderedFile(path, channels, ReadOptions())
     run = run_signal(config, file)
+    end = _fracture(run)
     rows = [
         row
         for row, observation in enumerate(run.observations)
-        if observation.indicators and (row == 0 or run.cycle[row] > run.cycle[row - 1])
+        if observation.indicators
+        and row < end
+        and (row == 0 or run.cycle[row] > run.cycle[row - 1])
     ]
     if not rows:
         raise InputError(
@@ -50,6 +54,14 @@ def reduce_raw(path: Path, tables: Sequence[Table], hints: RawHints) -> History:
     warnings = (*notes.warnings, *file.read.notes.warnings)
     named = tuple(f"{path.name}: {without_advice(warning)}" for warning in warnings)
     return History(run.cycle[rows], columns, units, named)
+
+
+def _fracture(run: SignalRun) -> int:
+    """Where the joint stops carrying its load. What the machine logs after that is no history."""
+    peaks = np.array([seen.peak_load or 0.0 for seen in run.observations])
+    if not peaks.any():
+        return len(peaks)
+    return int(np.flatnonzero(peaks >= _CARRIED_SHARE * np.median(peaks))[-1]) + 1
 
 
 def _columns(run: SignalRun, rows: Sequence[int]) -> tuple[dict[str, Floats], dict[str, str]]:

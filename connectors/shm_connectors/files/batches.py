@@ -27,6 +27,8 @@ from shm_connectors.files.table import (
 )
 from shm_connectors.units import conversion
 
+# Machines skip most cycles of a long test, and a slope cannot be fitted to two lone points.
+SAMPLES_A_CYCLE = 24
 _MAX_ROWS_A_CYCLE = 1_000_000
 _MAX_ROWS_MERGED = 500_000
 
@@ -170,7 +172,8 @@ class FileBatches:
         if any(mapping.valley_column for mapping in self._channels.values()) and len(batch):
             rows = np.flatnonzero(np.isin(times, batch.time_ns))
             rows = rows[np.unique(times[rows], return_index=True)[1]]
-            batch = _with_valleys(part, batch, self._values(table.take(rows), valleys=True))
+            valleys = self._values(table.take(rows), valleys=True)
+            batch = _as_cycles(part, batch, valleys, SAMPLES_A_CYCLE)
         return batch if len(batch) else None
 
     def _counter(self, table: Table) -> Floats | None:
@@ -241,12 +244,18 @@ class FileBatches:
         return (given.apply(column.values) - wanted.offset) / wanted.scale
 
 
-def _with_valleys(part: _Part, peaks: Batch, valleys: Mapping[str, Floats]) -> Batch:
-    """One row a cycle becomes two samples: the maxima, and half a period later the minima."""
+def _as_cycles(part: _Part, peaks: Batch, valleys: Mapping[str, Floats], samples: int) -> Batch:
+    """One row a cycle becomes that many samples of a cosine from the maxima to the minima."""
     if len(peaks) > 1:
         part.spacing_ns = int(np.diff(peaks.time_ns).min())
-    later = peaks.time_ns + max(part.spacing_ns // 2, 1)
-    return merge([peaks, replace(peaks, time_ns=later, channels={**peaks.channels, **valleys})])
+    if part.spacing_ns < samples:
+        raise InputError("its rows are too close in time to be one cycle each")
+    depth = (1 - np.cos(2 * np.pi * np.arange(samples) / samples)) / 2
+    channels = {name: values.repeat(samples) for name, values in peaks.channels.items()}
+    for name, low in valleys.items():
+        channels[name] = (np.outer(peaks.channels[name], 1 - depth) + np.outer(low, depth)).ravel()
+    times = peaks.time_ns[:, None] + np.arange(samples) * (part.spacing_ns // samples)
+    return replace(peaks, time_ns=times.ravel(), channels=channels)
 
 
 def read_batches(

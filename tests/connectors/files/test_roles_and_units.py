@@ -107,11 +107,11 @@ def test_impossible_values_are_flagged(saved, readings):
         readings(content, strain=True)
 
 
-def test_a_cycles_extremes_become_two_samples(saved):
+def test_a_cycles_extremes_become_one_cycle(saved):
     path = saved("time,Load max (kN),Load min (kN)\n1773482400,9,1\n1773482401,8,2\n")
     (batch,) = read_batches(path, "j", detect_channels(preview(path)))
-    assert batch.channels["Load max"].tolist() == [9, 1, 8, 2]
-    assert set(np.diff(batch.time_ns)) == {500_000_000}
+    assert batch.channels["Load max"][::6] == pytest.approx([9, 5, 1, 5, 8, 5, 2, 5])
+    assert np.diff(batch.time_ns) == pytest.approx(1e9 / 24)
 
 
 def test_a_channel_is_not_matched_to_the_clock(saved):

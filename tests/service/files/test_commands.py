@@ -97,6 +97,18 @@ def test_analyze_assumes_no_unit_that_the_answer_depends_on(shm, tmp_path):
     assert shm("analyze", path, "--unit", "strain=%")["damage"] == pytest.approx(0.25, abs=0.02)
 
 
+def test_analyze_a_trends_file_that_logs_every_tenth_cycle(shm, tmp_path):
+    heading = "Total Cycles,Elapsed Cycles,Load:Maximum (kN),Load:Minimum (kN),"
+    heading += "Position:Maximum (mm),Position:Minimum (mm)\n"
+    rows = (
+        f"{n},{n},6,1,{1 + 0.2 * (1 + 0.25 * (n / 1000) ** 3):.5f},1\n" for n in range(10, 1001, 10)
+    )
+    (path := tmp_path / "a.csv").write_text(heading + "".join(rows))
+    result = shm("analyze", path)
+    assert (result["format"], result["rows"]) == ("wavematrix-trends", 100)
+    assert result["stiffness_ratio"] == pytest.approx(0.8, abs=0.02)
+
+
 def test_raw_files_as_specimens(tmp_path):
     index = "specimen,load_level,load_unit,cycles_to_failure,failed\na,{},kN,400,1\n"
     machine_file(tmp_path / "a.csv", heading="Cycle,Force,Extension (mm)")
