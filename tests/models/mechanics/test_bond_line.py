@@ -13,7 +13,6 @@ from shm_models.mechanics import bond_line
 from shm_models.mechanics.assessment import (
     assess,
     debond_life,
-    is_observed,
     metrics,
     stress_profile,
 )
@@ -203,7 +202,7 @@ def test_growth_after_a_long_quiet_spell_is_forecast_at_its_own_pace():
 def test_the_law_alone_gives_a_forecast_which_follows_the_load():
     joint, truth = Joint(GROWING, ("f",)).see(cycles=10), GrowingDebond(GROWING, 10)
     assert joint.now.basis == ("growth law",) and "No channel sees" in joint.now.summary
-    assert not is_observed(joint.config, joint.state)
+    assert joint.see(cycles=10).state.unobserved
     assert joint.life().quantile(0.5) == approx(truth.life, rel=0.03)
     heavier = joint.life(load=12, load_factor=1.2).quantile(0.5)
     assert heavier == approx(truth.life / 1.2**8, rel=0.03)
