@@ -81,7 +81,7 @@ def nonlinear_shear(
     start, end = bar.end_strains(lap, load, mismatch)
     size = max(abs(start), abs(end))
     if size == 0:
-        return np.zeros_like(x)
+        return np.zeros(len(x))
     unit = size / (beta * lap.thickness)
 
     def slopes(_: FloatArray, y: FloatArray) -> FloatArray:
@@ -94,7 +94,7 @@ def nonlinear_shear(
         target = np.array([-start, end]) * level / size
 
         def ends(left: FloatArray, right: FloatArray, target: FloatArray = target) -> FloatArray:
-            return np.array([left[1], right[1]]) - target
+            return np.asarray(np.array([left[1], right[1]]) - target)
 
         try:
             with np.errstate(all="ignore"):
