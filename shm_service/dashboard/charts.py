@@ -93,7 +93,9 @@ def _life(view: JointView) -> Figure | None:
         line = {"line": {"color": colour, "dash": dash, "width": 1.4}}
         traces.append(_series(label(name), curve.cycles, shares) | line)
     y_axis = _axis("Probability of failure") | {"tickformat": ".0%", "hoverformat": ".0%"}
-    return _figure(traces, _log_axis("Further cycles"), y_axis | {"range": [-0.02, 1.02]})
+    return _figure(
+        traces, _log_axis("Further cycles", curve.cycles), y_axis | {"range": [-0.02, 1.02]}
+    )
 
 
 def _movement(view: JointView) -> Figure | None:
@@ -103,8 +105,9 @@ def _movement(view: JointView) -> Figure | None:
     times = _dates(point.time_ns / 1e9 for point in points)
     lives = [point.remaining_cycles for point in points]
     low, middle = [life.p05 for life in lives], [life.p50 for life in lives]
-    traces = _interval(times, low, middle, [life.p95 for life in lives], "Median")
-    return _figure(traces, _TIME_AXIS, _log_axis("Remaining cycles"))
+    high = [life.p95 for life in lives]
+    y_axis = _log_axis("Remaining cycles", [*low, *middle, *high])
+    return _figure(_interval(times, low, middle, high, "Median"), _TIME_AXIS, y_axis)
 
 
 def _loop(view: JointView) -> Figure | None:
@@ -131,9 +134,10 @@ def _spectrum(view: JointView) -> Figure | None:
         *sorted(zip(spectrum.range, spectrum.count, strict=True), reverse=True), strict=True
     )
     steps = {"mode": "lines+markers", "line": {"color": _BLUE}, "marker": {"size": 5}}
-    trace = _series("Cycles", list(accumulate(counts)), ranges) | steps
+    totals = list(accumulate(counts))
+    trace = _series("Cycles", totals, ranges) | steps
     y_axis = _axis(_quantity(view, spectrum.channel, " range")) | {"rangemode": "tozero"}
-    return _figure([trace], _log_axis("Cycles of this range or more"), y_axis)
+    return _figure([trace], _log_axis("Cycles of this range or more", totals), y_axis)
 
 
 def _stress(view: JointView) -> Figure | None:
@@ -192,14 +196,18 @@ def _axis(title: str) -> Figure:
     return {"title": {"text": _plain(title)}, "hoverformat": ".3~r"}
 
 
-def _log_axis(title: str) -> Figure:
-    return _axis(title) | {"type": "log", "hoverformat": ".2~s", "minorloglabels": "complete"}
+def _log_axis(title: str, values: Sequence[float | None]) -> Figure:
+    axis = _axis(title) | {"type": "log", "hoverformat": ".2~s", "minorloglabels": "complete"}
+    known = [value for value in values if value] or [1.0]
+    # Left alone, plotly.js labels every digit of a short axis, and the labels collide.
+    return axis | {"dtick": "D2"} if 5 < max(known) / min(known) < 300 else axis
 
 
 def _quantity(view: JointView, channel: str, suffix: str = "") -> str:
     spec = view.spec.channels[channel]
     unit = unit_label(conversion(spec.role, spec.unit).canonical_unit)
-    return f"{label(spec.role)}{suffix}, {channel} ({unit})"
+    name = "" if channel.lower() == spec.role else f", {channel}"
+    return f"{label(spec.role)}{suffix}{name} ({unit})"
 
 
 def _plain(text: str) -> str:

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -97,7 +98,7 @@ def urgency(alert: Alert) -> tuple[bool, int]:
     return alert.severity != "critical", _KIND_ORDER.index(alert.kind)
 
 
-def overview(service: Runtime, structure: str | None, held_to: str | None = None) -> Overview:
+def overview(service: Runtime, structure: str | None, held_to: str | None) -> Overview:
     """Of one structure, or of all. `structures` lists every one that the caller may see."""
     by_structure = queries.status_counts(service, held_to)
     counts = Counter[str]()
@@ -126,15 +127,20 @@ def overview(service: Runtime, structure: str | None, held_to: str | None = None
     with service.database.read() as connection:
         overdue, old = connection.execute(tally).one()
         first = connection.execute(earliest).first()
-    counts["healthy"] -= old
-    each = [Count(status, words, counts[status]) for status, words in STATUS_WORDS.items()]
-    each.insert(-1, Count("healthy", WAS_HEALTHY, old))
     return Overview(
-        counts=[count for count in each if count.joints > 0],
+        counts=in_order(counts, old),
         structures=list(by_structure),
         overdue=overdue,
         first_due=(first[0], first[1]) if first else None,
     )
+
+
+def in_order(counts: Counter[Any], was_healthy: int) -> list[Count]:
+    """Joints by status, the most urgent first, with the healthy split by the age of their data."""
+    each = [Count(s, words, counts[s]) for s, words in STATUS_WORDS.items() if s != "healthy"]
+    each.append(Count("healthy", WAS_HEALTHY, was_healthy))
+    each.append(Count("healthy", STATUS_WORDS["healthy"], counts["healthy"] - was_healthy))
+    return [count for count in each if count.joints > 0]
 
 
 def _inspect_by(service: Runtime) -> sa.ColumnElement[str]:

@@ -68,13 +68,11 @@ def age(time: Time | None, now_s: float) -> str:
 
 
 def moment(time: Time) -> str:
-    return _date(seconds(time), 0)
+    return f"{day(time)}, {_utc(time):%H:%M} UTC"
 
 
-def deadline(time: Time, now_s: float) -> str:
-    """A date to act by. It is cut down to its day, so it is never later than the true one."""
-    at = seconds(time)
-    return _date(at, min(abs(at - now_s), 30 * DAY_S))
+def day(time: Time) -> str:
+    return f"{_utc(time).day} {_utc(time):%b %Y}"
 
 
 def cycle_range(cycles: Quantiles) -> tuple[str, str, str]:
@@ -95,7 +93,12 @@ def date_range(dates: Dates, start: Time) -> tuple[str, str, str]:
     def show(time: str | None) -> str:
         if time is None:
             return BEYOND
-        return _date(seconds(time), min(width, seconds(time) - seconds(start)))
+        spread = min(width, seconds(time) - seconds(start))
+        if spread > 5 * _YEAR_S:
+            return f"{_utc(time):%Y}"
+        if spread > 120 * DAY_S:
+            return f"{_utc(time):%b %Y}"
+        return day(time) if width > 3 * DAY_S else moment(time)
 
     return show(dates.p05), show(dates.p50), show(dates.p95)
 
@@ -112,12 +115,5 @@ def duration_range(dates: Dates, start: Time) -> tuple[str, str, str]:
     return count if is_bare else low, show(dates.p50), high
 
 
-def _date(at_s: float, spread_s: float) -> str:
-    time = datetime.fromtimestamp(at_s, UTC)
-    if spread_s > 5 * _YEAR_S:
-        return f"{time:%Y}"
-    if spread_s > 120 * DAY_S:
-        return f"{time:%b %Y}"
-    if spread_s > 3 * DAY_S:
-        return f"{time.day} {time:%b %Y}"
-    return f"{time.day} {time:%b %Y, %H:%M} UTC"
+def _utc(time: Time) -> datetime:
+    return datetime.fromtimestamp(seconds(time), UTC)

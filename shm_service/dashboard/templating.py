@@ -11,6 +11,8 @@ from markupsafe import Markup, escape
 
 from shm_service.dashboard import assets, rounding, wording
 
+_STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
+
 
 def render(template: str, context: Mapping[str, object]) -> str:
     now_ns = time.time_ns()
@@ -27,9 +29,20 @@ def _link(path: str, query: Mapping[str, object]) -> str:
 
 
 def _prose(text: str) -> Markup:
+    """A warning or an alert's message, with its times written as on the rest of the page."""
+    return _with_code(_STAMP.sub(_readable, text).replace(" %", "\N{NO-BREAK SPACE}%"))
+
+
+def _with_code(text: str) -> Markup:
     """Escaped text, with what stands between backticks set as code."""
-    unbroken = escape(text.replace(" %", "\N{NO-BREAK SPACE}%"))
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", unbroken))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
+def _readable(stamp: re.Match[str]) -> str:
+    try:
+        return rounding.moment(stamp[0])
+    except (ValueError, OverflowError):
+        return stamp[0]
 
 
 @cache
@@ -47,7 +60,7 @@ def _environment() -> Environment:
         "chance": rounding.chance,
         "cycle_range": rounding.cycle_range,
         "date_range": rounding.date_range,
-        "deadline": rounding.deadline,
+        "day": rounding.day,
         "duration": rounding.duration,
         "duration_range": rounding.duration_range,
         "moment": rounding.moment,
@@ -59,6 +72,7 @@ def _environment() -> Environment:
         "unit": wording.unit_label,
         "segment": _segment,
         "prose": _prose,
+        "with_code": _with_code,
     }
     environment.globals |= {
         "asset": assets.asset_url,

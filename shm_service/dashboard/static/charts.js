@@ -8,6 +8,8 @@ function drawChart(element, { data, layout }) {
     linecolor: "#c5ced7",
     zeroline: false,
     showline: true,
+    ticklabelstandoff: 4,
+    title: { standoff: 10 },
   };
   const look = {
     font: { family: getComputedStyle(element).fontFamily, size: 11, color: "#46535f" },
@@ -15,7 +17,7 @@ function drawChart(element, { data, layout }) {
     margin: { l: 50, r: 12, t: 10, b: 40 },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
     modebar: { orientation: "v", bgcolor: "#ffffffcc" },
-    xaxis: axis,
+    xaxis: { ...axis, tickangle: 0, nticks: Math.round(element.clientWidth / 85) },
     yaxis: axis,
   };
   // On a touch screen a drag must scroll the page, not zoom whichever chart lies under the finger.
