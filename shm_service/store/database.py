@@ -72,7 +72,11 @@ class Database:
     def open(cls, url: str) -> "Database":
         """Connect, and bring the schema up to date."""
         database = cls(_create_engine(url))
-        database._migrate()
+        try:
+            database._migrate()
+        except BaseException:
+            database.close()
+            raise
         return database
 
     @contextmanager

@@ -1,8 +1,8 @@
 """Read a topic as a member of a consumer group, from positions that the caller keeps."""
 
+import hashlib
 import logging
 import threading
-import zlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +21,11 @@ _log = logging.getLogger(__name__)
 # Before this version a slow member cannot be told from a dead one.
 _HAS_POLL_INTERVAL = (0, 10, 1)
 _POLL_INTERVAL_MS = 300_000
+
+
+def _checksum(value: bytes) -> int:
+    # Not CRC-32, which is the same for every frame, since a frame ends in its own.
+    return int.from_bytes(hashlib.sha256(value).digest()[:7])
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Message:
 
     @property
     def position(self) -> Position:
-        return Position(self.offset, zlib.crc32(self.value))
+        return Position(self.offset, _checksum(self.value))
 
 
 Claim = Callable[[Collection[int]], Mapping[int, Position | None]]
@@ -148,7 +153,7 @@ class GroupReader:
         number, first = part.partition, records[0]
         last, expected = self._unconfirmed.pop(number, None), self._next[number]
         if last and first.offset == last.offset:
-            if zlib.crc32(first.value or b"") != last.checksum:
+            if _checksum(first.value or b"") != last.checksum:
                 _log.warning("Partition %d is not the log it was; reading it afresh", number)
                 self._consumer.seek_to_beginning(part)
                 self._next[number] = None
