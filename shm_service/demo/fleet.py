@@ -32,7 +32,7 @@ def demo_joints(end_ns: int) -> dict[tuple[str, str], Simulation]:
     shifted = (Fault("zero_shift", day=215.0),)
     joints = {
         (bridge, "girder-1"): ("traffic", 13.0, ()),
-        (bridge, "girder-2"): ("traffic", 12.0, ()),
+        (bridge, "girder-2"): ("traffic", 11.6, ()),
         (bridge, "girder-3"): ("traffic", 11.0, ()),
         (bridge, "cross-beam"): ("traffic", 10.0, shifted),
         (facade, "bracket-north"): ("wind", 13.0, ()),

@@ -38,6 +38,8 @@ class Ageing:
     first_indicators: dict[str, float] = field(default_factory=dict)
     drift: tuple[tuple[float, float], ...] = ()
     doubtful: bool = False
+    # The latest inspection found a debond or crack that the type has no geometry to place.
+    unmodelled_flaw: bool = False
 
 
 def start(config: JointConfig, time_ns: int) -> Ageing:
@@ -72,8 +74,10 @@ def resume(ageing: Ageing, time_ns: int) -> Ageing:
 
 def inspect(config: JointConfig, ageing: Ageing, event: JointEvent) -> Ageing:
     measured = (event.debond_mm, event.crack_mm, event.detection_limit_mm)
-    if not (config.bond_line and ageing.bond) or measured == (None, None, None):
+    if measured == (None, None, None):
         return ageing
+    if not (config.bond_line and ageing.bond):
+        return replace(ageing, unmodelled_flaw=bool(event.debond_mm or event.crack_mm))
     bond = bond_line.inspect(
         config.bond_line,
         ageing.bond,
@@ -131,7 +135,17 @@ def age(config: JointConfig, ageing: Ageing, seen: Observation) -> Ageing:
     if seen.stiffness_ratio is not None and (error := seen.relative_error) is not None:
         doubtful = error > _WIDE_ERROR and abs(1 - seen.stiffness_ratio) < 3 * error
     return Ageing(
-        usage, life, strength, bond, ageing.repaired, seen.cycles, index, first, drift, doubtful
+        usage,
+        life,
+        strength,
+        bond,
+        ageing.repaired,
+        seen.cycles,
+        index,
+        first,
+        drift,
+        doubtful,
+        ageing.unmodelled_flaw,
     )
 
 

@@ -201,7 +201,6 @@ def _check_event(spec: JointSpec, joint_type: JointType, event: JointEvent) -> N
     if event.kind in ("gauge_replaced", "gauge_rezeroed"):
         event_channel(spec, event)
     measured = (event.debond_mm, event.crack_mm, event.hot_spot, event.detection_limit_mm)
-    # With no geometry, or nothing measured, an inspection is only a note in the history.
     if joint_type.geometry and measured != (None,) * 4:
         try:
             bond_line.check_inspection(

@@ -17,7 +17,9 @@ _CYCLE_STEP = 1.02
 def status_of(state: JointState, seen: Observation | None) -> Status:
     if state.failed_ns is not None:
         return "failed"
-    if state.ageing is None or not (state.samples or state.rules.open):
+    if state.ageing is None or not (
+        state.samples or state.rules.open or state.ageing.unmodelled_flaw
+    ):
         return "no_data"
     return monitored_status(state.rules, state.ageing, state.outlook, seen)
 

@@ -59,21 +59,22 @@ def is_due(outlook: Outlook, ageing: Ageing, seen: Observation) -> bool:
 def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float | None) -> Outlook:
     usage = ageing.usage
     age_s = (usage.time_ns - usage.start_ns) / 1e9
-    due_ns = usage.time_ns + int(1e9 * min(max(age_s / 4, _SHORTEST_WAIT_S), _LONGEST_WAIT_S))
+    safe_s = prediction.seconds.quantile(0.05) if prediction and prediction.seconds else math.inf
+    wait_s = max(min(age_s / 4, safe_s / 5, _LONGEST_WAIT_S), _SHORTEST_WAIT_S)
+    due_ns = usage.time_ns + int(1e9 * wait_s)
     if prediction is None:
         return Outlook(ageing.cycles, stiffness_ratio, due_wear=2 * usage.wear, due_ns=due_ns)
     forecast = prediction.forecast
     used, left, by_curve = _shares_of_life(prediction, ageing)
     # A fifth of the life that is surely left, within 1 % and 100 % of the wear so far.
     wait = min(max(0.2 * left / max(1 - left, 1e-9), 0.01), 1.0)
-    days_p05 = prediction.seconds.quantile(0.05) / DAY_S if prediction.seconds else math.inf
     return Outlook(
         cycles=ageing.cycles,
         stiffness_ratio=stiffness_ratio,
         remaining_cycles=quantiles(prediction.counted),
         failure_date=prediction.dates(),
         inspect_by=prediction.date(INSPECTION_PROBABILITY),
-        days_p05=days_p05 if math.isfinite(days_p05) else None,
+        days_p05=safe_s / DAY_S if math.isfinite(safe_s) else None,
         life_used=used,
         life_left=left,
         life_used_by_curve=by_curve,

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from shm_models.mechanics.assessment import debond_life
 
 from shm_connectors.timestamps import LATEST_NS, format_time
 from shm_models.arrays import FloatArray
+from shm_models.mechanics.assessment import debond_life
 from shm_models.prognosis import tracker
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_service.processor.ageing import Ageing
@@ -108,4 +108,4 @@ def _with_dated_past(
     if not (past and past.since and calibration and duty.by_time.rate) or ageing.repaired:
         return state
     cycles = duty.by_time.rate * max(ageing.usage.start_ns - epoch_ns(past.since), 0) / 1e9
-    return tracker.with_past(calibration, state, cycles, duty.load)
+    return tracker.with_past(calibration, state, min(cycles, 1e15), duty.load)

@@ -1,5 +1,6 @@
 """A joint's condition in one word and one number. Not knowing never shows as healthy."""
 
+from shm_models.mechanics.debond_estimate import MISFIT_LIMIT
 from shm_models.signal.observation import Observation
 from shm_service.alerts.evaluation import RuleState
 from shm_service.processor.ageing import Ageing
@@ -43,6 +44,8 @@ def monitored_status(
         return "critical"
     if any(alert.kind != "sensor" for alert in alerts):
         return "warning"
+    if ageing.unmodelled_flaw:
+        return "warning"
     if seen is None:
         return "learning"
     if any(gauge.fault for gauge in seen.gauges):
@@ -53,8 +56,12 @@ def monitored_status(
         return "learning"
     if (ageing.damage_index or 0.0) >= _WORN_OUT:
         return "warning"
-    if ageing.life is None and not (ageing.bond and ageing.bond.damage):
-        return "uncertain"
+    if bond := ageing.bond:
+        if ageing.life is None and bond.unobserved:
+            return "usage_only"
+        unknown = ageing.life is None and bond.damage is None
+        if unknown or bond.used_before or bond.misfit > MISFIT_LIMIT:
+            return "uncertain"
     codes = (*outlook.warning_codes, *(warning.code for warning in seen.warnings))
     return "healthy" if _DOUBTS.isdisjoint(codes) and not ageing.doubtful else "uncertain"
 

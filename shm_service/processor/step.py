@@ -143,12 +143,15 @@ class _Run:
             state.signal = stream.rebaseline(
                 config.signal, state.signal, channel, replaced=replaced
             )
-        elif config.bond_line and state.failed_ns is None:
+        elif state.failed_ns is None:
             values = self._take_finding(ageing.inspect(config, state.ageing, event), time_ns)
         self._record(time_ns, None, values)
 
     def _take_finding(self, aged: Ageing, time_ns: int) -> dict[str, float]:
-        self.state.ageing = aged
+        assert self.state.ageing
+        unchanged, self.state.ageing = aged.bond is self.state.ageing.bond, aged
+        if unchanged:
+            return {}
         prediction = self._forecast(aged, None)
         values = metrics.bond_metrics(self.config, aged)
         values |= metrics.forecast_metrics(aged, self.state.outlook)

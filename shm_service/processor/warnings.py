@@ -33,8 +33,15 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
                 f"Channel {name} gave values that are impossible in {unit}, "
                 f"last at {format_time(time_ns)}. They were left out; check its unit."
             )
+    if state.ageing and state.ageing.unmodelled_flaw:
+        yield (
+            "The latest inspection found a debond or a crack. The type has no geometry, so the "
+            "forecast does not take it into account."
+        )
     if seen is None:
         return
+    if seen.possible_fracture:
+        yield "This may be a gauge fault or a sudden fracture: no sound gauge can tell them apart."
     for gauge in seen.gauges:
         if gauge.fault:
             detail = f": {gauge.detail.rstrip('.')}" if gauge.detail else ""

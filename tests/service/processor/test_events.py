@@ -63,6 +63,15 @@ def test_a_repair_restarts_damage_and_closes_the_alerts():
     assert len({alert.id for alert in joint.fired("damage", "life")} - first_ids) == 2
 
 
+def test_a_flaw_that_no_model_can_place_is_still_not_healthy():
+    found = event("inspection", at_cycle(300), debond_mm=12)
+    joint = Joint(events=[found, event("inspection", at_cycle(600), detection_limit_mm=2)])
+    view = joint.feed(machine(500)).view()
+    assert view.status == "warning"
+    assert any("found a debond" in warning for warning in view.warnings)
+    assert joint.feed(machine(200, first=500)).view().status == "healthy"
+
+
 def test_a_failed_joint_has_no_life_left_whatever_it_reads():
     joint = Joint(events=[event("failed", at_cycle(400))]).feed(machine(800))
     view, forecast = joint.view(), joint.forecast()

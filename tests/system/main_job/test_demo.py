@@ -5,10 +5,10 @@ def test_the_demo_warns_of_each_failure_and_of_nothing_else():
     # The demo keeps to its own store, whatever the environment names.
     result = shm_json("demo", "--exit", "--port", 0, env={"SHM_STATE_URL": "not a database"})
     joints = {joint["joint"]: joint for joint in result["joints"]}
-    failed = [joint for joint in joints.values() if joint["true_life_days"] < 300]
-    assert len(failed) >= 2
-    for joint in failed:
-        assert joint["status"] == "failed"
+    worn = [joint for joint in joints.values() if joint["true_life_days"] < 400]
+    assert len(worn) == 3
+    for joint in worn:
+        assert (joint["status"] == "failed") == (joint["true_life_days"] < 300)
         assert joint["first_alert_day"] < 0.9 * joint["true_life_days"]
     for joint in joints.values():
         if joint["true_life_days"] > 800:
