@@ -14,8 +14,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from shm_connectors.client import joint_path
 from shm_connectors.timestamps import parse_time
 from tests.support.cli import SHM
+from tests.support.rig import machine, three_stages
 from tests.support.servers import wait_until
-from tests.support.signals import machine, three_stages
 
 
 def kafka_settings(broker):

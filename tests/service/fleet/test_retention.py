@@ -14,9 +14,9 @@ from shm_service.settings import Settings
 from shm_service.store.extremes import chart, summarise_pending
 from shm_service.store.tables import blocks
 from tests.support.fleet import ageing, pieces
+from tests.support.rig import Joint
 from tests.support.servers import wait_until
 from tests.support.service import STRAIN_AND_LOAD
-from tests.support.signals import Joint
 
 SPEC = JointSpec(structure="rig", type="composite-double-lap", channels=STRAIN_AND_LOAD)
 WHOLE = ageing("j")

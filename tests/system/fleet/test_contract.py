@@ -30,9 +30,9 @@ from tests.support.fleet import (
     wait_ready,
 )
 from tests.support.receiver import Receiver
+from tests.support.rig import START_NS, Joint
 from tests.support.servers import LOOPBACK, wait_until
 from tests.support.service import STRAIN_AND_LOAD, Served
-from tests.support.signals import START_NS, Joint
 
 COLUMNS = [
     "embedded",
