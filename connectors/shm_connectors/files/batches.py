@@ -94,7 +94,7 @@ class FileBatches:
                 continue
             if table.part not in self._parts:
                 clock = Clock(self._options, self.notes, self._relative, self._date_order)
-                self._parts[table.part] = _Part(clock, RowOrder(self.notes))
+                self._parts[table.part] = _Part(clock, RowOrder(self.notes, self._options.skip_bad))
             part = self._parts[table.part]
             if self._options.skip_bad:
                 table = self._without_bad_times(table)

@@ -117,7 +117,11 @@ def _stored_at(cells: Sequence[str]) -> float | None:
 def _names_and_units(
     heading: Sequence[Row], values: Sequence[str]
 ) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
-    rows = [trimmed(cells) for _, cells in heading[-2:] if not any(map(is_value, cells))]
+    rows = [
+        trimmed([" ".join(cell.split()) for cell in cells])
+        for _, cells in heading[-2:]
+        if not any(map(is_value, cells))
+    ]
     if len(rows) == 2 and any(map(looks_like_unit, rows[1])) and len(rows[0]) >= len(rows[1]):
         return rows[0], rows[1]
     if rows and len(set(rows[-1])) == len(trimmed(values)) > 1:

@@ -17,25 +17,41 @@ _FEW_STEPS_BACK = 5
 class RowOrder:
     """Puts each run of one part in time order, and counts a repeated row once."""
 
-    def __init__(self, notes: Notes) -> None:
-        self._notes = notes
+    def __init__(self, notes: Notes, skip_bad: bool) -> None:
+        self._notes, self._skip_bad = notes, skip_bad
         self._last: Batch | None = None
         self._sampled: list[Integers] = []
 
     def arrange(self, batch: Batch, lines: Integers) -> Batch:
-        self._check_single_pass(batch, lines)
+        try:
+            self._check_single_pass(batch, lines)
+            batch = self._after_last(batch, lines)
+        except InputError:
+            # Stamps that are too coarse are a fault of the whole file, not of a few rows.
+            if not self._skip_bad or (np.diff(batch.time_ns) == 0).sum() > 2 + len(batch) // 10:
+                raise
+            batch = self._first_pass(batch, lines)
+        if len(batch):
+            self._last = batch.rows(np.array([len(batch) - 1]))
+        return batch
+
+    def _first_pass(self, batch: Batch, lines: Integers) -> Batch:
+        """Leave out the rows until a clock that was put back has caught up with itself."""
+        before = self._last.start_ns if self._last else batch.start_ns - 1
+        is_new = batch.time_ns > np.maximum.accumulate(np.r_[before, batch.time_ns[:-1]])
+        problem = f"line {lines[is_new.argmin()]} is for a time already covered and was left out"
+        self._notes.add(problem, "covered", int((~is_new).sum()))
+        return batch.rows(is_new)
+
+    def _after_last(self, batch: Batch, lines: Integers) -> Batch:
         last = self._last
         if last and batch.time_ns.min() <= last.start_ns:
             # Judge the rows against the last one of the run before, too.
             channels = {name: np.r_[last.channels[name], v] for name, v in batch.channels.items()}
             joined = replace(batch, time_ns=np.r_[last.time_ns, batch.time_ns], channels=channels)
             ordered = self._ordered(joined, np.r_[lines[0] - 1, lines])
-            batch = ordered.rows(ordered.time_ns != last.start_ns)
-        else:
-            batch = self._ordered(batch, lines)
-        if len(batch):
-            self._last = batch.rows(np.array([len(batch) - 1]))
-        return batch
+            return ordered.rows(ordered.time_ns != last.start_ns)
+        return self._ordered(batch, lines)
 
     def _check_single_pass(self, batch: Batch, lines: Integers) -> None:
         """Refuse other readings of a period already covered: sorting would interleave the two."""

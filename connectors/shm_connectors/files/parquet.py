@@ -43,7 +43,9 @@ def _tables(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterator[Tab
         raise InputError(f"has {len(fields)} plain columns; 1 to {MAX_COLUMNS} can be read")
     names = [field.name for field in fields]
     # Read as a dictionary, a long text that is repeated in every row is held only once.
-    parquet = pyarrow.parquet.ParquetFile(file, read_dictionary=names, pre_buffer=False)
+    parquet = pyarrow.parquet.ParquetFile(
+        file, read_dictionary=names, pre_buffer=False, buffer_size=1 << 16
+    )
     metadata = parquet.metadata
     stored = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
     limit = options.max_bytes

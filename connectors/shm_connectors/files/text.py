@@ -51,9 +51,12 @@ class Block:
 def read_blocks(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Block]:
     encoding = options.encoding or _encoding(source.head, notes)
     try:
-        errors = _AS_WESTERN if codecs.lookup(encoding).name == "utf-8" else "replace"
+        name = codecs.lookup(encoding).name
+        if name in ("idna", "punycode", "utf-7") or name.endswith("escape"):
+            raise LookupError(name)
+        errors = _AS_WESTERN if name == "utf-8" else "replace"
         reader = io.TextIOWrapper(source.stream, encoding, errors)
-    except LookupError as error:
+    except (LookupError, ValueError) as error:
         raise InputError(f"unknown encoding {encoding!r}", "--encoding") from error
     try:
         yield from _blocks(reader)

@@ -152,3 +152,12 @@ def test_large_files_read_alike_wherever_blocks_fall(seed, saved, monkeypatch):
     np.testing.assert_equal(table.column("load").values, expected)
     assert table.lines.tolist() == numbers
     assert table.column("n").values.tolist() == list(range(20_000))
+
+
+@pytest.mark.parametrize(
+    "option", ["encoding", "separator", "part", "time_column", "time_unit", "timezone", "start"]
+)
+def test_an_unusable_option_is_refused(option, readings):
+    for value in ("no such", "a\0", "../x", "hex", "punycode", "9" * 300):
+        with pytest.raises(InputError):
+            readings("time,load\n0,1\n", **{"start": "2026-01-01T00:00Z", option: value})

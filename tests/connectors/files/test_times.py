@@ -123,3 +123,8 @@ def test_a_clock_that_was_put_back_is_not_sorted_into_the_first_pass(readings):
     stamps = [1773482400 + second for second in (*range(20), *np.arange(5.5, 30))]
     with pytest.raises(InputError, match="from line 22 on, a period comes again"):
         readings(table(*stamps))
+    batch, warnings = readings(table(*stamps), skip_bad=True)
+    assert batch.channels["f"].tolist() == [*range(20), *range(34, 45)]
+    assert "line 22 is for a time already covered and was left out (14 in all)" in warnings
+    with pytest.raises(InputError, match="--rate"):
+        readings(table(*np.repeat(stamps[:5], 10)), skip_bad=True)
