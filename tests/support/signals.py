@@ -86,3 +86,15 @@ def faults(observations):
 
 def warned(observations):
     return {warning.code for o in observations for warning in o.warnings}
+
+
+def weathered(days, damage, daily=8.0, seed=0):
+    """Four bursts a day, with softening of 0.4 % and apparent strain of 9 µε a degree."""
+    time_ns = burst_stamps(4 * days, 200, 6 * 3600)
+    day = (time_ns - time_ns[0]) / 864e11
+    degc = 15 - 17 * np.cos(2 * np.pi * day / 365) + daily * np.sin(2 * np.pi * day + 1)
+    load = sine_load(len(day) / 20)
+    compliance = 1 + damage * day / days
+    strain = 100 * load * compliance * (1 + 0.004 * (degc - 20)) + 9 * degc
+    slow = np.where(np.arange(len(day)) % 200 == 0, degc + noise(len(day), 0.1, seed), np.nan)
+    return {"f": load, "sg": strain + noise(len(day), 3, seed + 1), "t": slow}, time_ns

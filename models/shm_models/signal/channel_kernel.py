@@ -166,19 +166,23 @@ def note_extreme(sums: Record, value: float, run: int, partner: float) -> None:
     """Count the samples that sit exactly on the window's extremes, as clipped ones do."""
     if value > sums.high:
         sums.high = value
-        sums.high_ties = sums.high_partner = sums.high_partner2 = 0.0
+        sums.high_ties = sums.high_partners = sums.high_partner = sums.high_partner2 = 0.0
         sums.high_run = 0
     if value < sums.low:
         sums.low = value
-        sums.low_ties = sums.low_partner = sums.low_partner2 = 0.0
+        sums.low_ties = sums.low_partners = sums.low_partner = sums.low_partner2 = 0.0
         sums.low_run = 0
     if value == sums.high:
         sums.high_ties += 1
         sums.high_run = max(sums.high_run, run)
-        sums.high_partner += partner
-        sums.high_partner2 += partner * partner
+        if not math.isnan(partner):
+            sums.high_partners += 1
+            sums.high_partner += partner
+            sums.high_partner2 += partner * partner
     if value == sums.low:
         sums.low_ties += 1
         sums.low_run = max(sums.low_run, run)
-        sums.low_partner += partner
-        sums.low_partner2 += partner * partner
+        if not math.isnan(partner):
+            sums.low_partners += 1
+            sums.low_partner += partner
+            sums.low_partner2 += partner * partner

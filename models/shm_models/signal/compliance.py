@@ -19,7 +19,7 @@ _RECOVERY, _FAULTY_RECOVERY = 0.04, 0.12
 
 @dataclass(frozen=True)
 class Baseline:
-    """The gauge as it first was: its gain, and the load range to which cyclic values are referred."""
+    """The first gain, and the load range to which cyclic values are referred."""
 
     gain: float
     load_range: float
@@ -167,5 +167,5 @@ def _refine_zero(gauge: Compliance, reading: Reading, zero: float, error: float)
         gauge.baseline = Baseline(math.exp(zero), reading.load_range)
     elif not gauge.is_successor:
         gauge.baseline = Baseline(math.exp(gauge.zero), gauge.baseline.load_range)
-    if gauge.zero_windows >= (2 if gauge.zero_weight > 0.004**-2 else 12):
+    if gauge.zero_windows >= (2 if gauge.zero_weight > 0.0025**-2 else 12):
         gauge.zero_windows = -1

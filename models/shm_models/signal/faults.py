@@ -63,9 +63,28 @@ def check_slow(core: Core, seen: Seen) -> Finding | None:
         return Finding("stuck", "it stands still while cycles are seen") if stopped else None
     if 2 * sums.spikes > sums.samples:
         return Finding("spiking", "its temperatures are not possible")
-    if core.time_ns - track.turn_ns > 72 * _HOUR_NS and seen.health.usual_range > 10:
+    seen.health.windows += sums.turns > 0
+    if core.time_ns - track.turn_ns > 72 * _HOUR_NS and seen.health.windows >= 20:
         return Finding("stuck", f"it has read {track.last:g} degC for three days", certain=True)
     return None
+
+
+def check_repeated(seen: Seen) -> Finding | None:
+    """A reduced value that used to scatter from cycle to cycle, and now repeats exactly."""
+    track, sums, health = seen.track, seen.sums, seen.health
+    if track.strikes < 8:
+        if sums.steps and track.last:
+            health.usual_noise = learn(
+                health.usual_noise, seen.noise / abs(track.last), health.windows
+            )
+            health.usual_repeats = learn(
+                health.usual_repeats, sums.repeats / sums.samples, health.windows
+            )
+            health.windows += 1
+        return None
+    if health.windows < 3 or health.usual_noise < 1e-4 or health.usual_repeats > 0.2:
+        return None
+    return Finding("stuck", f"it is frozen at {track.y1:g}", certain=track.strikes >= 32)
 
 
 def check_spikes(seen: Seen) -> Finding | None:
@@ -73,7 +92,10 @@ def check_spikes(seen: Seen) -> Finding | None:
     health, sums = seen.health, seen.sums
     health.spikes = 0.8 * health.spikes + sums.spikes
     health.spike_samples = 0.8 * health.spike_samples + sums.samples
-    if sums.spikes and health.spikes >= 2.5 and health.spikes > 1e-4 * health.spike_samples:
+    # A sudden rise of noise trips the screen too, until the screen has widened.
+    noisier = health.usual_range and _is_louder(seen)
+    frequent = health.spikes >= max(2.5, 1e-4 * health.spike_samples)
+    if sums.spikes and frequent and not noisier:
         share = health.spikes / health.spike_samples
         return Finding("spiking", f"{share:.2%} of its values are wild", certain=True)
     return None
@@ -106,21 +128,35 @@ def check_clipping(seen: Seen, partner: Seen | None, gain: float) -> Finding | N
     sums, health = seen.sums, seen.health
     if seen.span == 0:
         return None
-    for rail, ties, run, total, squares in (
-        (sums.high, sums.high_ties, sums.high_run, sums.high_partner, sums.high_partner2),
-        (sums.low, sums.low_ties, sums.low_run, sums.low_partner, sums.low_partner2),
+    for rail, ties, run, beside, total, squares in (
+        (
+            sums.high,
+            sums.high_ties,
+            sums.high_run,
+            sums.high_partners,
+            sums.high_partner,
+            sums.high_partner2,
+        ),
+        (
+            sums.low,
+            sums.low_ties,
+            sums.low_run,
+            sums.low_partners,
+            sums.low_partner,
+            sums.low_partner2,
+        ),
     ):
         if ties < 3:
             continue
-        if partner and gain:
+        if partner and gain and beside >= 3:
             # The partner shows that the signal went on while this channel stood still.
-            moved = abs(gain) * math.sqrt(max(squares / ties - (total / ties) ** 2, 0.0))
+            moved = abs(gain) * math.sqrt(max(squares / beside - (total / beside) ** 2, 0.0))
             usual = max(health.usual_residual, partner.health.usual_residual * abs(gain))
             noise = usual if health.windows else abs(gain) * partner.noise
             step = min(sums.smallest_step, 0.02 * seen.span)
             lagging = run <= 2 and seen.noise < 1e-3 * seen.span
             clipped = moved > 0.015 * seen.span + 3 * noise + step and not lagging
-        elif partner:
+        elif partner and 2 * beside > ties:
             clipped = False
         else:
             noisy = seen.noise > max(2 * sums.smallest_step, 1e-3 * seen.span)
@@ -137,10 +173,13 @@ def check_noise(seen: Seen) -> Finding | None:
     health, noise = seen.health, seen.noise
     if health.windows < 2 or seen.sums.steps < 32:
         return None
-    louder = noise > max(4 * health.usual_noise, 0.015 * health.usual_range)
-    if not louder or noise * health.usual_span < 3 * health.usual_noise * seen.span:
+    if not _is_louder(seen) or noise * health.usual_span < 3 * health.usual_noise * seen.span:
         return None
     return _rough(seen, health.spikes > 0.5)
+
+
+def _is_louder(seen: Seen) -> bool:
+    return seen.noise > max(4 * seen.health.usual_noise, 0.015 * seen.health.usual_range)
 
 
 def _rough(seen: Seen, peaked: bool) -> Finding:

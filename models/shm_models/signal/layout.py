@@ -126,11 +126,13 @@ class Sums(NamedTuple):
     high: float
     high_ties: float
     high_run: int
+    high_partners: float
     high_partner: float
     high_partner2: float
     low: float
     low_ties: float
     low_run: int
+    low_partners: float
     low_partner: float
     low_partner2: float
     turns: int
@@ -176,7 +178,6 @@ class Core(NamedTuple):
     fixed_gate: float
     duty: float
     fills_gaps: int
-    window_ns: int
     has_measurements: int
     # Set between windows.
     reference: int
@@ -184,6 +185,7 @@ class Core(NamedTuple):
     thermometer: int
     zero_is_known: int
     target: float  # cycles
+    window_ns: int
     load_limit: float
     patience: int  # rows without a turning point that close the window
     segment_limit: int

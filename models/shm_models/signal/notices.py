@@ -41,6 +41,11 @@ def possible_fracture(window: Window) -> bool:
     return not any(window.is_sound(index) for index in with_compliance(window))
 
 
+def _ignores_load(window: Window, index: int) -> bool:
+    fit, reference = window.fits.get(index), window.seen[window.core.reference]
+    return fit is not None and fit.explained < 0.5 and reference.sums.ranges >= 4
+
+
 def warnings(
     window: Window, evidence: Evidence, memory: Memory, usage_only: bool
 ) -> tuple[SignalWarning, ...]:
@@ -79,9 +84,8 @@ def warnings(
         if kind == GAUGE and window.is_sound(index) and index not in evidence.readings:
             if core.reference < 0 and not usage_only and seen.sums.ranges >= 4:
                 warn("load_not_constant", f"The cycles of {name} are not of one size.")
-            elif index in window.fits and window.seen[core.reference].sums.ranges >= 4:
-                if window.fits[index].explained < 0.5:
-                    warn("no_response", f"{name} does not follow the load.")
+            elif _ignores_load(window, index):
+                warn("no_response", f"{name} does not follow the load.")
     for index in evidence.readings:
         fit = window.gauges[index].compliance.softening
         weather = reading.weather(core, window.seen[index].sums)

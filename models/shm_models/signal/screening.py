@@ -39,7 +39,7 @@ def screen(window: Window) -> None:
         if finding is None and seen.track.kind > MEAN:
             finding = faults.check_slow(core, seen)
         elif finding is None and (core.by_rows or index >= core.waves):
-            finding = faults.check_spikes(seen)
+            finding = faults.check_spikes(seen) or faults.check_repeated(seen)
         elif finding is None:
             finding = _check_waveform(window, index)
         if finding:

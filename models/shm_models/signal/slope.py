@@ -9,7 +9,7 @@ _FEWEST_PAIRS = 12
 
 
 class Fit(NamedTuple):
-    """`gain` and `error` are response per unit of reference; `loss` is the sine of the phase lag."""
+    """`gain` and `error` are response per unit of reference; `loss` is the phase lag's sine."""
 
     gain: float
     error: float

@@ -24,6 +24,7 @@ def take_temperature(track: Record, sums: Record, value: float, time_ns: int) ->
         return
     if value != track.last or track.turn_ns == 0:
         track.turn_ns = time_ns
+        sums.turns += 1
     track.held, track.last, track.extreme_ns = 0, value, time_ns
 
 
@@ -59,9 +60,10 @@ def take_row_load(core: Record, track: Record, sums: Record, value: float, count
 def take_reduced(core: Record, track: Record, sums: Record, values: FloatArray, row: int) -> None:
     """Sums of a value reduced on board: `pairs` is the weight, and `yy` the spread about `y0`.
 
-    Cyclic strain is divided by the load range, in `values` too.
+    `strikes` counts repeats of `y1`. Cyclic strain is divided by the load range, in `values` too.
     """
-    weight = 1.0
+    track.strikes = track.strikes + 1 if values[row] == track.y1 else 0
+    track.y1, weight = values[row], 1.0
     loaded = core.by_rows and core.row_range > 0
     if track.kind == CYCLIC and core.reference >= 0:
         if not loaded:

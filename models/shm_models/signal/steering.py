@@ -57,6 +57,9 @@ def steer(window: Window, memory: Memory, work: Workspace, peak: float | None) -
     if core.seen >= 2 and not core.by_rows:
         memory.rows_per_cycle = core.rows / core.seen
     rows = memory.rows_per_cycle
+    if core.gap_ns < math.inf and not core.by_rows:
+        # A slow logger's window must still hold enough samples for a slope.
+        record["window_ns"] = min(max(window.config.window_seconds * 1e9, 16 * core.gap_ns), 1e18)
     record["segment_limit"] = min(max(512, round(2 * rows)), 100_000)
     lone = record["reference"] < 0 and window.config.loading == "constant"
     waits = max(256, round((20 if lone else 4) * rows))
@@ -72,7 +75,7 @@ def steer(window: Window, memory: Memory, work: Workspace, peak: float | None) -
         record[name] = 0
     record["opened_ns"], record["opened_cycles"] = core.time_ns, cycles
     record["opened_temperature"] = core.temperature
-    work.sums[:] = EMPTY_SUMS
+    work.content[-work.sums.nbytes :] = EMPTY_SUMS.tobytes() * len(work.sums)
 
 
 def _arm_tripwires(window: Window, work: Workspace, rows_per_cycle: float, lone: bool) -> None:

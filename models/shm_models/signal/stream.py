@@ -7,6 +7,7 @@ however the stream is cut.
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,6 +50,7 @@ __all__ = [
 ]
 
 _T = TypeVar("_T", Health, Compliance, Level)
+_FIELDS = {kind: attrgetter(*kind.__slots__) for kind in (Health, Compliance, Level)}
 
 
 def start(config: SignalConfig) -> SignalState:
@@ -68,7 +70,7 @@ def advance(
     """
     ordered = ordered_channels(config)
     work = _open(config, state)
-    times = np.require(time_ns, np.int64, "CW")
+    times = np.require(time_ns, np.int64, ("C", "W"))
     values = np.empty((len(ordered), len(times)))
     given = 0
     for row, channel in enumerate(ordered):
@@ -184,7 +186,7 @@ def _open(config: SignalConfig, state: SignalState) -> Workspace:
     channels = len(config.channels)
     if state.version != STATE_VERSION or len(state.records) != records_size(channels):
         raise ModelInputError(
-            "the signal state was made for other channels or by another version; reprocess the joint"
+            "the signal state is of other channels or another version; reprocess the joint"
         )
     return open_records(state.records, channels)
 
@@ -206,4 +208,4 @@ def _copy(memory: Memory) -> Memory:
 
 
 def _clone(part: _T) -> _T:
-    return type(part)(*[getattr(part, name) for name in part.__slots__])
+    return type(part)(*_FIELDS[type(part)](part))

@@ -19,7 +19,6 @@ def add_turns(
     times: IntArray,
     values: FloatArray,
     beside: FloatArray,
-    last_beside: float,
     first: int,
     stop: int,
 ) -> None:
@@ -34,8 +33,7 @@ def add_turns(
         step = value - last
         run = run + 1 if step == 0 else 1
         if (value >= high or value <= low) and track.mean_n > 0:
-            partner = beside[first + at]
-            note_extreme(sums, value, run, last_beside if math.isnan(partner) else partner)
+            note_extreme(sums, value, run, beside[first + at])
             high, low = sums.high, sums.low
         height = direction * value
         if height > extreme:

@@ -3,8 +3,6 @@
 import math
 import struct
 
-import numpy as np
-
 from shm_models.signal import faults, indicators, reading, spectrum, steering
 from shm_models.signal.config import SignalConfig
 from shm_models.signal.count_kernel import take_spectrum
@@ -16,7 +14,6 @@ from shm_models.signal.layout import (
     LOOP_POINTS,
     MEAN,
     STIFFNESS,
-    TEMPERATURE,
     Core,
     Sums,
     Track,
@@ -89,7 +86,8 @@ def _read_window(config: SignalConfig, memory: Memory, work: Workspace) -> Windo
     fits = {}
     if core.reference >= 0 and not core.by_rows:
         cycles = 0.5 * seen[core.reference].sums.turns
-        fits = {k: fit for k in range(core.waves) if (fit := fit_slope(seen[k].sums, cycles))}
+        paired = (k for k in range(core.waves) if k != core.reference)
+        fits = {k: fit for k in paired if (fit := fit_slope(seen[k].sums, cycles))}
     window = Window(config, ordered_channels(config), core, seen, memory.gauges, fits, {})
     if not memory.usage.role:
         memory.usage = steering.new_usage(window, 0)
@@ -109,10 +107,6 @@ def _judge_channels(window: Window, evidence: Evidence) -> None:
         judge(health, window.findings.get(index), tested)
         if not window.is_sound(index):
             continue
-        if seen.track.kind == TEMPERATURE and seen.track.extreme_ns:
-            # For a thermometer, how far it has been from its first reading.
-            warming = abs(seen.track.last - core.first_temperature)
-            health.usual_range = max(health.usual_range, warming)
         trusted = core.reference in (-1, index) or window.is_sound(core.reference)
         upset = seen.sums.jumped or (fit and health.windows and fit.explained < 0.3)
         if waveform and trusted and seen.is_cycling and not upset:
@@ -186,10 +180,10 @@ def _keep_loop(window: Window, evidence: Evidence, memory: Memory, work: Workspa
     stride = max(core.loop_stride, 1)
     points = round(per_cycle / stride)
     if index in evidence.compliances and 3 <= points <= min(LOOP_POINTS, core.loop_count):
-        ring = work.cores["loop"][0]
-        load, response = ring[np.arange(core.loop_count - points, core.loop_count) % LOOP_POINTS].T
+        ring, end = work.cores[0]["loop"].tolist(), core.loop_count % LOOP_POINTS
+        load, response = zip(*(ring[end:] + ring[:end])[-points:], strict=True)
         names = window.channels[index].name, window.channels[core.reference].name
-        loop = Loop(core.cycles, *names, tuple(response.tolist()), tuple(load.tolist()))
+        loop = Loop(core.cycles, *names, response, load)
         memory.latest_loop, memory.baseline_loop = loop, memory.baseline_loop or loop
     wanted = max(round(per_cycle / _LOOP_TARGET), 1)
     if not 0.75 * stride <= wanted <= 1.25 * stride:

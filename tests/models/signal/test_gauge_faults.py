@@ -14,6 +14,7 @@ from tests.support.signals import (
     sine_load,
     stamps,
     warned,
+    weathered,
 )
 
 COUNT, ONSET = 60_000, 30_007
@@ -191,3 +192,23 @@ def test_a_repair_starts_the_count_and_the_baseline_again():
     assert state.cycles == pytest.approx(1000, abs=1)
     assert ratios(seen) == pytest.approx(1, abs=0.001)
     assert not faults(seen)
+
+
+@pytest.mark.parametrize("name", ["k", "cyc"])
+def test_a_logger_that_repeats_its_last_value_is_stuck(name):
+    values = 30 + noise(2000, 0.05)
+    values[1000:] = values[1000]
+    _, seen = feed(configure(name, loading="constant"), {name: values}, stamps(2000, 5))
+    assert faults(seen) == {(name, "stuck")}
+    assert not seen[-1].indicators
+
+
+@pytest.mark.parametrize("fault", ["stuck", "silent", "spiking"])
+def test_a_failed_thermometer_is_named_and_weather_is_still_not_damage(fault):
+    channels, time_ns = weathered(240, damage=0)
+    later = slice(120 * 800, None, 200)
+    channels["t"][later] = {"stuck": 20.0, "silent": np.nan, "spiking": -999.0}[fault]
+    _, seen = feed(configure("f", "sg", "t"), channels, time_ns)
+    assert faults(seen) == {("t", fault)}
+    assert ratios(seen).min() > 0.93
+    assert "temperature_outside_range" in warned(seen[-1:])

@@ -4,7 +4,6 @@ import pytest
 from shm_models.signal import stream
 from shm_models.signal.config import Channel
 from tests.support.signals import (
-    burst_stamps,
     configure,
     faults,
     feed,
@@ -15,6 +14,7 @@ from tests.support.signals import (
     sine_load,
     stamps,
     warned,
+    weathered,
 )
 
 
@@ -200,18 +200,6 @@ def test_values_reduced_on_board(names, counter):
         assert sum(o.equivalent_cycles for o in seen) == state.cycles
 
 
-def weathered(days, damage, daily=8.0, seed=0):
-    """Four bursts a day, with softening of 0.4 % and apparent strain of 9 µε a degree."""
-    time_ns = burst_stamps(4 * days, 200, 6 * 3600)
-    day = (time_ns - time_ns[0]) / 864e11
-    degc = 15 - 17 * np.cos(2 * np.pi * day / 365) + daily * np.sin(2 * np.pi * day + 1)
-    load = sine_load(len(day) / 20)
-    compliance = 1 + damage * day / days
-    strain = 100 * load * compliance * (1 + 0.004 * (degc - 20)) + 9 * degc
-    slow = np.where(np.arange(len(day)) % 200 == 0, degc + noise(len(day), 0.1, seed), np.nan)
-    return {"f": load, "sg": strain + noise(len(day), 3, seed + 1), "t": slow}, time_ns
-
-
 def test_weather_is_not_damage():
     _, seen = feed(configure("f", "sg", "t"), *weathered(200, damage=0))
     assert ratios(seen) == pytest.approx(1, abs=0.01)
@@ -258,3 +246,24 @@ def test_damage_hidden_in_one_steady_warming_is_not_called_health():
     _, seen = feed(configure("f", "sg", "t"), channels)
     assert seen[-1].stiffness_ratio is None
     assert "temperature_outside_range" in warned(seen[-1:])
+
+
+def test_a_slow_logger_and_a_gauge_wired_backwards():
+    load = sine_load(400, 24)
+    channels = {"f": load, "sg": -100 * load * np.linspace(1, 1.25, len(load))}
+    state, seen = feed(configure("f", "sg"), channels, stamps(len(load), 1 / 600))
+    assert (state.cycles, state.stiffness_ratio) == pytest.approx((400, 0.8), rel=0.01)
+    assert seen[-1].indicators["stiffness"] == pytest.approx(0.008, rel=0.01)
+    assert not faults(seen)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.2])
+def test_scattered_missing_values_and_uneven_stamps(share):
+    load, random = sine_load(2000), np.random.default_rng(0)
+    channels = {"f": load, "sg": 100 * load * np.linspace(1, 1.25, len(load))}
+    for values in channels.values():
+        values[random.random(len(load)) < share] = np.nan
+    time_ns = stamps(len(load)) + random.integers(0, 2 * 10**6, len(load))
+    state, seen = feed(configure("f", "sg"), channels, time_ns)
+    assert (state.cycles, state.stiffness_ratio) == pytest.approx((2000, 0.8), rel=0.015)
+    assert not faults(seen)
