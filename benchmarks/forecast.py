@@ -66,7 +66,7 @@ def _progpy():
     class Wear(PrognosticsModel):
         """The cheapest model there is: damage grows at an uncertain, constant rate."""
 
-        inputs, states, outputs, events = [], ["damage", "rate"], ["damage"], ["failure"]  # noqa: RUF012
+        inputs, states, outputs, events = [], ["damage", "rate"], ["damage"], ["failure"]
 
         def next_state(self, x, u, dt):
             return self.StateContainer({"damage": x["damage"] + x["rate"] * dt, "rate": x["rate"]})

@@ -64,7 +64,7 @@ def _render(part: str | Heading | Table | go.Figure, number: int) -> str:
             include_plotlyjs=False,
             div_id=f"figure-{number}",
             default_height="28rem",
-            config={"displaylogo": False},
+            config={"displaylogo": False, "showSendToCloud": False},
         )
     )
 

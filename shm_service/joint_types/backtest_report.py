@@ -98,9 +98,9 @@ def _by_specimen(trials: Sequence[Trial]) -> go.Figure:
     for number, name in enumerate(names):
         own = [trial for trial in trials if trial.specimen == name]
         cycles, truth = [t.cycle for t in own], [t.life - t.cycle for t in own]
-        band = [[left * (1 + sign * ACCURACY_BAND) for left in truth] for sign in (-1, 1)]
+        low, high = ([left * (1 + sign * ACCURACY_BAND) for left in truth] for sign in (-1, 1))
         traces = [
-            _band(cycles, *band, _GREY),
+            _band(cycles, low, high, _GREY),
             _band(cycles, [t.p05 or t.p50 for t in own], [t.p95 or t.p50 for t in own], _PALE_BLUE),
             go.Scatter(x=cycles, y=truth, mode="lines", line_color="black", name="truth"),
             go.Scatter(x=cycles, y=[t.p50 for t in own], line_color=_BLUE, name="median"),

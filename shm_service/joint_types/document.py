@@ -17,7 +17,7 @@ from shm_service.alerts.rules import RuleList
 
 @dataclass(frozen=True)
 class BacktestSummary:
-    """How forecasts did on the campaign's failed specimens, each left out of its own calibration."""
+    """Scores on the campaign's failed specimens, each left out of its own calibration."""
 
     specimens: int
     folds: int

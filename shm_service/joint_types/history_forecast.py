@@ -28,7 +28,7 @@ def forecast_history(
     load: float | None = None,
     future_load: float | None = None,
 ) -> HistoryForecast:
-    """From the last row on. `load` is the peak load so far, in place of the history's own column."""
+    """From the last row on. `load` is the peak load so far, in place of the history's column."""
     calibration = joint_type.calibration
     if calibration is None:
         raise InputError("this joint type has no calibration; make one with shm calibrate")

@@ -106,7 +106,7 @@ def chain_life(
     exposures: FloatArray,
     failure_state: int | None = None,
 ) -> LifeDistribution:
-    """The chance of having reached `failure_state` (from 1; default the last) after each of `cycles`.
+    """The chance of reaching `failure_state` (from 1; default the last) by each of `cycles`.
 
     `exposures` are those of `advance`, one for each of the cycles.
     """

@@ -21,7 +21,7 @@ from shm_models.prognosis.indicators import (
     fixed_form,
     ratcheting_units,
 )
-from shm_models.prognosis.life_prior import fit_life_prior
+from shm_models.prognosis.life_prior import LifeBelief, fit_life_prior
 from shm_models.prognosis.path_likelihood import usual_scatter
 from shm_models.prognosis.patterns import Pattern, at_fractions, fit_pattern, full_change
 from shm_models.prognosis.rehearsal import Case
@@ -76,6 +76,7 @@ def calibrate(specimens: Sequence[Specimen], intensity: Intensity = "stationary"
     prior, beliefs = fit_life_prior(loads, [specimen.life for specimen in specimens], broke)
     failures = [specimen for specimen in specimens if specimen.failed]
     run_outs = [specimen for specimen in specimens if not specimen.failed]
+    left_out = [belief for belief, failed in zip(beliefs, broke, strict=True) if failed]
     courses = _informative(failures)
 
     tables: dict[str, _Tables] = {course.indicator.name: {} for course in courses}
@@ -86,10 +87,9 @@ def calibrate(specimens: Sequence[Specimen], intensity: Intensity = "stationary"
         tables[course.indicator.name] |= found
     patterns = []
     for course in courses:
-        pattern, found = _learn_pattern(course, len(failures))
+        pattern, found = _learn_pattern(course, left_out)
         patterns.append(pattern)
         tables[course.indicator.name] |= found
-    left_out = [belief for belief, failed in zip(beliefs, broke, strict=True) if failed]
     return Calibration(
         prior,
         damage.chain if damage else STEADY_CHAIN,
@@ -207,12 +207,13 @@ def _learn_damage(
                 expected.append(law_steps(fit.scale, fit.law, load, case.ages[1:], case.fractions))
         tables["markov"] = rehearsal.score_table(failures, cases, np.array(markov))
         if expected:
-            scatter, rows = rehearsal.rehearse_path(cases, expected, np.ones(len(cases)), size)
+            doubt, surplus = np.ones(len(cases)), np.zeros((len(cases), len(expected[0])))
+            scatter, rows = rehearsal.rehearse_path(cases, expected, doubt, surplus, size)
             tables["stiffness_law"] = rehearsal.score_table(failures, cases, rows)
     return models, StiffnessLaw(*models.law, scatter) if models.law else None, tables
 
 
-def _learn_pattern(course: _Course, failures: int) -> tuple[Pattern, _Tables]:
+def _learn_pattern(course: _Course, beliefs: Sequence[LifeBelief]) -> tuple[Pattern, _Tables]:
     size, name = full_change(course.paths), course.indicator.model_name
     pattern = fit_pattern(course.indicator, course.loads, course.paths, usual_scatter(size))
     if len(course.paths) < 2 or not (numbered := list(course.cases())):
@@ -220,14 +221,19 @@ def _learn_pattern(course: _Course, failures: int) -> tuple[Pattern, _Tables]:
     paths, doubts = pattern.left_out_paths()
     cases, doubt = [case for _, case in numbered], doubts[[row for row, _ in numbered]]
     expected = [path_steps(paths[row], case.ages[1:], case.fractions) for row, case in numbered]
-    scatter, rows = rehearsal.rehearse_path(cases, expected, doubt, size)
-    return replace(pattern, scatter=scatter), {name: rehearsal.score_table(failures, cases, rows)}
+    surplus = [
+        beliefs[case.specimen].surplus(course.lives[row] * case.fractions[-1] / case.fractions)
+        for row, case in numbered
+    ]
+    scatter, rows = rehearsal.rehearse_path(cases, expected, doubt, np.array(surplus), size)
+    table = rehearsal.score_table(len(beliefs), cases, rows)
+    return replace(pattern, scatter=scatter), {name: table}
 
 
 def _pools(prior: FloatArray, by_indicator: Sequence[_Tables]) -> Iterator[Pool]:
     """Powers for each model alone, and for each set of indicators that a joint may come with."""
     tables = {name: table for found in by_indicator for name, table in found.items()}
-    groups = [(name,) for name in tables]
+    groups: list[tuple[str, ...]] = [(name,) for name in tables]
     for size in range(1, len(by_indicator) + 1):
         for chosen in combinations(by_indicator, size):
             groups.append(tuple(name for found in chosen for name in found))

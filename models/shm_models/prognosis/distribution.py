@@ -65,7 +65,7 @@ class LifeDistribution:
     def failure_probabilities(self, cycles: FloatArray) -> FloatArray:
         """Probability of failure within each cycle count; past the horizon, a lower bound."""
         known = np.interp(cycles, np.append(0.0, self.cycles), np.append(0.0, self.failed))
-        return np.minimum(known, 1.0)
+        return np.asarray(np.minimum(known, 1.0))
 
     def failure_probability(self, cycles: float) -> float:
         return float(self.failure_probabilities(np.array([cycles]))[0])

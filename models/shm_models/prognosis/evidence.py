@@ -1,4 +1,4 @@
-"""Each model's likelihood of a joint's history, for every life fraction that it may have reached."""
+"""Each model's likelihood of a joint's history, for every life fraction it may have reached."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,9 +11,16 @@ from shm_models.prognosis.damage_scale import DamageScale
 from shm_models.prognosis.hidden_chain import DamageChain, Filtered, filter_chain
 from shm_models.prognosis.indicators import STIFFNESS_POWER
 from shm_models.prognosis.life_grid import FRACTIONS, PATH_FRACTIONS
-from shm_models.prognosis.path_likelihood import Steps, log_likelihood, shape_log_likelihood
+from shm_models.prognosis.path_likelihood import (
+    Steps,
+    log_likelihood,
+    shape_log_likelihood,
+    with_creep,
+)
 from shm_models.prognosis.stiffness_law import log_stiffness_ratio
 from shm_models.prognosis.trace import Windows
+
+_IMPLYING_FRACTIONS = (0.03, 0.25, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +67,8 @@ def filter_windows(
 
 
 def age_shares(seen: Windows, monitored: float, past: float) -> FloatArray:
-    return np.minimum((past + np.append(seen.baseline_age, seen.age)) / (past + monitored), 1.0)
+    ages = past + np.append(seen.baseline_age, seen.age)
+    return np.asarray(np.minimum(ages / (past + monitored), 1.0))
 
 
 def weigh(
@@ -70,7 +78,10 @@ def weigh(
     monitored: float,
     past: float,
 ) -> Evidence:
-    """Weigh the histories of a joint that was `past` old when its `monitored` usage began."""
+    """Weigh the histories of a joint that was `past` old when its `monitored` usage began.
+
+    All ages are cycles at `load`.
+    """
     found: dict[str, FloatArray] = {}
     filtered = None
     scale, law = calibration.damage, calibration.stiffness_law
@@ -81,14 +92,40 @@ def weigh(
         if law:
             expected = law_steps(scale, (law.alpha, law.beta), load, ages[1:], FRACTIONS)
             found["stiffness_law"] = log_likelihood(seen.steps, expected, law.scatter, np.ones(1))
+    surplus = calibration.prior.belief(load).surplus((past + monitored) / FRACTIONS)
     for pattern in calibration.patterns:
         if seen := histories.get(pattern.indicator.name):
             path, doubt = pattern.path_at(load)
             expected = path_steps(path, age_shares(seen.windows, monitored, past)[1:], FRACTIONS)
-            fit = seen.steps, expected, pattern.scatter, np.array([doubt])
+            fit = (
+                seen.steps,
+                with_creep(expected, pattern.scatter, surplus),
+                pattern.scatter,
+                np.array([doubt]),
+            )
             found[pattern.indicator.model_name] = (
                 log_likelihood(*fit)
                 if seen.unit_known
                 else shape_log_likelihood(*fit, pattern.full_change / 2)
             )
     return Evidence(found, filtered)
+
+
+def weigh_at_implied_loads(
+    calibration: Calibration, histories: Mapping[str, Seen], monitored: float, past: float
+) -> Evidence:
+    """For an unmeasured load: each life fraction implies a life, and that a load and its paths."""
+    general = weigh(calibration, histories, None, monitored, past)
+    if len(calibration.prior.loads) < 2 or not calibration.patterns or not histories:
+        return general
+    loads = [calibration.prior.load_for((past + monitored) / x) for x in _IMPLYING_FRACTIONS]
+    at_load = {load: weigh(calibration, histories, load, monitored, past) for load in set(loads)}
+    nodes = np.log(_IMPLYING_FRACTIONS)
+    shares = [np.interp(np.log(FRACTIONS), nodes, unit) for unit in np.eye(len(loads))]
+    blended = {
+        model: np.einsum(
+            "ij,ij->j", shares, [at_load[load].log_likelihoods[model] for load in loads]
+        )
+        for model in general.log_likelihoods
+    }
+    return Evidence(blended, general.filtered)

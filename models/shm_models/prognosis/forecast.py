@@ -13,7 +13,7 @@ from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.checks import require_positive
 from shm_models.prognosis.damage_scale import DamageScale
 from shm_models.prognosis.distribution import LifeDistribution
-from shm_models.prognosis.evidence import Evidence, Seen, weigh
+from shm_models.prognosis.evidence import Evidence, Seen, weigh, weigh_at_implied_loads
 from shm_models.prognosis.forecast_warnings import ForecastWarning
 from shm_models.prognosis.hidden_chain import DamageChain
 from shm_models.prognosis.life_grid import FRACTIONS, THRESHOLD_FRACTION
@@ -85,9 +85,8 @@ def forecast(
     if past and so_far and state.past_load:
         past *= prior.life_ratio(so_far, state.past_load)
 
-    histories = dict(_histories(calibration, state))
-    shares = posterior.UNKNOWN_PASTS.tolist() if past is None else [past / monitored]
-    evidence = [weigh(calibration, histories, so_far, state.age, s * state.age) for s in shares]
+    histories = dict(_histories(calibration, state, monitored))
+    evidence = _evidence(calibration, histories, so_far, monitored, past)
     belief = prior.belief(so_far)
     grid = posterior.hypotheses(belief, monitored, past)
     factor, blur = _change_of_load(prior, so_far, ahead)
@@ -107,7 +106,7 @@ def forecast(
     index, scale = damage_index(calibration, state), calibration.damage
     unscored = {name: (life, _OTHER_MODEL_WEIGHT) for name, life in (other_models or {}).items()}
     notes = [*warn.about_type(calibration), *warn.about_load(calibration, so_far, ahead)]
-    notes += _about_history(histories, state, powers)
+    notes += _about_history(histories, powers, monitored, past)
     if scale and index is not None and index > scale.limit_index:
         last_stage = (monitored + (past or 0.0)) * factor * (1 / THRESHOLD_FRACTION - 1)
         ending = LifeDistribution(np.array([last_stage]), np.ones(1))
@@ -148,12 +147,30 @@ def _load_so_far(prior: LifePrior, state: TrackerState, ahead: float | None) -> 
     return load + (state.past_load - load) * before / (before + state.age)
 
 
-def _histories(calibration: Calibration, state: TrackerState) -> Iterator[tuple[str, Seen]]:
+def _histories(
+    calibration: Calibration, state: TrackerState, monitored: float
+) -> Iterator[tuple[str, Seen]]:
     for indicator in calibration.indicators:
         source = source_of(state, indicator)
         if source and (windows := trace.windows(source[0])):
-            windows = windows.scaled(source[1] or 1.0)
+            windows = windows.scaled(source[1] or 1.0, monitored / state.age)
             yield indicator.name, Seen(windows, steps_between(windows), source[1] is not None)
+
+
+def _evidence(
+    calibration: Calibration,
+    histories: Mapping[str, Seen],
+    load: float | None,
+    monitored: float,
+    past: float | None,
+) -> list[Evidence]:
+    """One for each past that is considered."""
+    if past is None:
+        pasts = (posterior.UNKNOWN_PASTS * monitored).tolist()
+        return [weigh(calibration, histories, load, monitored, each) for each in pasts]
+    if load is None:
+        return [weigh_at_implied_loads(calibration, histories, monitored, past)]
+    return [weigh(calibration, histories, load, monitored, past)]
 
 
 def _change_of_load(
@@ -186,15 +203,15 @@ def _weights(
 
 
 def _about_history(
-    histories: Mapping[str, Seen], state: TrackerState, powers: Mapping[str, float]
+    histories: Mapping[str, Seen], powers: Mapping[str, float], monitored: float, past: float | None
 ) -> Iterator[ForecastWarning]:
     if sum(powers.values()) < _LEAST_POWER:
         yield warn.USAGE_ONLY
-    elif max(seen.windows.age[-1] for seen in histories.values()) < (1 - _STALE_SHARE) * state.age:
+    elif max(seen.windows.age[-1] for seen in histories.values()) < (1 - _STALE_SHARE) * monitored:
         yield warn.STALE_INDICATORS
     if not all(seen.unit_known for seen in histories.values()):
         yield warn.UNIT_UNKNOWN
-    if state.past_cycles is None:
+    if past is None:
         yield warn.UNKNOWN_PAST
 
 

@@ -37,7 +37,7 @@ OUTLIVED = ForecastWarning(
 )
 BEYOND_THRESHOLD = ForecastWarning(
     "beyond_failure_threshold",
-    "The measured damage is beyond that of the specimens at 94 % of their lives. Inspect the joint.",
+    "The measured damage is beyond that of the specimens at 94 % of life. Inspect the joint.",
 )
 UNIT_UNKNOWN = ForecastWarning(
     "indicator_unit_unknown",
@@ -68,7 +68,7 @@ def about_load(
         if ahead is not None:
             yield ForecastWarning(
                 "load_unknown",
-                "The campaign gave no loads: the joint is taken to be loaded as the specimens were.",
+                "The campaign gave no loads: the joint is taken to be loaded like its specimens.",
             )
     elif so_far is None:
         yield ForecastWarning(

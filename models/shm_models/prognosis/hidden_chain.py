@@ -32,7 +32,7 @@ _SHOCK = 0.1
 
 @dataclass(frozen=True)
 class DamageChain:
-    """`passages[j]` is the mean life fraction at which state j + 1 is left; the last is at F = 1."""
+    """`passages[j]` is the mean life fraction on leaving state j + 1; the last is at F = 1."""
 
     passages: tuple[float, ...]
     steps: int
@@ -57,7 +57,8 @@ class DamageChain:
 
     def index_at(self, progress: FloatArray, rupture_index: float) -> FloatArray:
         """The damage index after a share of all the sub-steps."""
-        return np.interp(progress, (0.0, *self.passages, 1.0), (*STATE_EDGES, rupture_index))
+        known = (0.0, *self.passages, 1.0)
+        return np.asarray(np.interp(progress, known, (*STATE_EDGES, rupture_index)))
 
     def states_by_usage(self, fraction_weights: FloatArray) -> FloatArray:
         return np.asarray(fraction_weights @ _counts_by_fraction(self.steps) @ self.overlap)
@@ -140,7 +141,8 @@ def filter_chain(
     belief = belief @ np.ascontiguousarray(moves[-1]) / poisson[-1]
     if ages[-1] < _FRESH:
         return Filtered(chain, belief, np.ones((1, steps)), np.ones((1, STATES)))
-    latest = (np.minimum(level[-1], _MIDDLES[-1]) - _MIDDLES) / scale[-1]
+    latest = (level[-1] - _MIDDLES) / scale[-1]
+    latest[:, -1] = np.minimum(latest[:, -1], 0.0)
     return Filtered(chain, belief, density[-1], np.exp(-(latest**2) / 2))
 
 

@@ -6,7 +6,7 @@ from shm_models.arrays import FloatArray
 
 
 def _fractions(log_odds: FloatArray) -> FloatArray:
-    return 1 / (1 + np.exp(-log_odds))
+    return np.asarray(1 / (1 + np.exp(-log_odds)))
 
 
 # ln(age / remaining life) of each hypothesis.

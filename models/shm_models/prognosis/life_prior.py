@@ -28,6 +28,11 @@ class LifeBelief:
     scale: float
     freedom: float
 
+    def surplus(self, lives: FloatArray) -> FloatArray:
+        """ln(life / median life), kept to the range in which specimens are found."""
+        limit = 2 * min(self.scale, 1.0)
+        return np.asarray(np.clip(np.log(lives) - self.centre, -limit, limit))
+
     def density(self, log_life: FloatArray) -> FloatArray:
         miss = log_life - self.centre
         usual = _student(miss, self.scale, self.freedom)
@@ -79,6 +84,10 @@ class LifePrior:
         """Life at `load` over life at `reference`."""
         return math.exp(min(max(self.log_life(load) - self.log_life(reference), -60.0), 60.0))
 
+    def load_for(self, life: float) -> float:
+        """The calibrated load whose median life is nearest to this one."""
+        return float(np.interp(-math.log(life), np.negative(self.log_lives), self.loads))
+
     def excess(self, load: float | None) -> float:
         """How far a load lies outside the calibrated ones, as a difference of logarithms."""
         if load is None or not self.loads:
@@ -117,9 +126,9 @@ def fit_life_prior(
 ) -> tuple[LifePrior, list[LifeBelief]]:
     """Fit ln N = a - m ln S + g(ln S) + σZ, and predict each specimen from the others.
 
-    g is a Gaussian process, or 0 if `straight`. Its size and reach and σ are averaged over a grid by their marginal
-    likelihood. A run-out counts by its survival probability, through expectation propagation
-    (Rasmussen and Williams, Gaussian Processes for Machine Learning, 2006, section 3.6).
+    g is a Gaussian process, or 0 if `straight`. Its size and reach and σ are averaged over a grid
+    by their marginal likelihood. A run-out counts by its survival probability, through expectation
+    propagation.
     """
     broke, level = np.array(failed), float(np.mean(np.log(lives)))
     log_load = np.zeros(len(lives)) if loads is None else np.log(loads)
@@ -184,7 +193,7 @@ def _condition(
     reading, doubt = np.tile(y, (len(noise), 1)), np.zeros((len(noise), len(y)))
     for remaining in reversed(range(1 if broke.all() else 8)):
         total = covariance + (noise + doubt)[..., None] * np.eye(len(y))
-        precision = np.linalg.inv(total)
+        precision = np.asarray(np.linalg.inv(total), dtype=np.float64)
         coefficients = np.einsum("hij,hj->hi", precision, reading)
         diagonal = np.einsum("hii->hi", precision)
         mean, variance = reading - coefficients / diagonal, np.maximum(1 / diagonal - doubt, noise)

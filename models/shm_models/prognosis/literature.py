@@ -27,8 +27,8 @@ def composite_double_lap() -> Calibration:
     """Glass/epoxy double-lap joints of Salehi, Akbarzadeh and Kazemian (2022).
 
     Published: cyclic strain settles until 6 % of life, has grown 18 % at 94 %, and 25 % at rupture;
-    static strength 3.36 kN; tests at 2 to 2.5 kN. Assumed here: a seventh of the growth comes in the
-    first stage, and the S-N exponent is 10. The life of 160 000 cycles at 2 kN is only an order
+    static strength 3.36 kN; tests at 2 to 2.5 kN. Assumed here: a seventh of the growth comes in
+    the first stage, and the S-N exponent is 10. The life of 160 000 cycles at 2 kN is only an order
     of magnitude, so the prior is wide.
     """
 

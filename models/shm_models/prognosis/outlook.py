@@ -20,7 +20,7 @@ _LUCK_WEIGHTS = np.array([1, 4, 1]) / 6
 
 @dataclass(frozen=True, eq=False)
 class IndicatorFan:
-    """The indicator over its baseline (or its change, if `form` is "difference") at future cycles."""
+    """The indicator over its baseline (its change, if `form` is "difference") by cycle."""
 
     indicator: str
     form: str
@@ -39,7 +39,7 @@ class Outlook:
     remaining: LifeDistribution
 
     def _progress(self, cycles: float) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Shares of all sub-steps taken now and after `cycles`, and the probability of each pair."""
+        """Shares of all sub-steps taken now and after `cycles`, and each pair's probability."""
         if not 0 <= cycles < math.inf:
             raise ModelInputError(f"cycles ahead must be 0 or more and finite, not {cycles}")
         places = (np.arange(STATES * _PLACES) + 0.5) / _PLACES

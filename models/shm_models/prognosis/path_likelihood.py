@@ -26,7 +26,8 @@ class Scatter:
     `size` is the s.d. of the log of a factor on the whole path, `pace` that of the log of one step,
     and `floor` a wander in the indicator's own units over one whole history. `persistence` is the
     share of a step's departure that its neighbours have too. Early steps, where each joint settles
-    in its own way, stray more, as position^-`settling`.
+    in its own way, stray more, as position^-`settling`. An indicator that follows the clock
+    and not the damage goes further in a joint that lasts longer, as life^`creep`.
     """
 
     size: float
@@ -34,6 +35,7 @@ class Scatter:
     floor: float
     persistence: float = 0.4
     settling: float = 0.2
+    creep: float = 0.0
 
     def __post_init__(self) -> None:
         require_between("the scatter in size", self.size, 1e-3, 100)
@@ -41,6 +43,7 @@ class Scatter:
         require_between("the scatter's floor", self.floor, 1e-30, 1e30)
         require_between("the scatter's persistence", self.persistence, 0, 0.95)
         require_between("the scatter's settling", self.settling, -2, 2)
+        require_between("the scatter's creep", self.creep, 0, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,13 +140,23 @@ def shape_log_likelihood(
     return log_likelihood(scaled, shape, replace(scatter, size=3.0), doubt)
 
 
+def with_creep(expected: FloatArray, scatter: Scatter, surplus: FloatArray) -> FloatArray:
+    """`surplus` is, for each row, ln of its life over the median life at that load."""
+    return np.asarray(expected * np.exp(scatter.creep * surplus)[..., None])
+
+
 def usual_scatter(full_change: float) -> Scatter:
     """What is assumed before any specimen has been compared with the others."""
     return Scatter(0.35, 0.35, 0.03 * full_change)
 
 
 def fit_scatter(
-    steps: Steps, expected: FloatArray, doubt: FloatArray, specimens: int, full_change: float
+    steps: Steps,
+    expected: FloatArray,
+    doubt: FloatArray,
+    surplus: FloatArray,
+    specimens: int,
+    full_change: float,
 ) -> Scatter:
     """The most probable scatter, from histories set against paths that were fitted without them."""
     from scipy.optimize import minimize
@@ -154,20 +167,22 @@ def fit_scatter(
     whitening = lru_cache(maxsize=2)(partial(_whitening, steps))
 
     def scatter_at(deviates: FloatArray) -> Scatter:
-        size, pace, floor, settling, persistence = deviates.tolist()
+        size, pace, floor, settling, creep, persistence = deviates.tolist()
         return Scatter(
             usual.size * math.exp(0.6 * size),
             usual.pace * math.exp(0.6 * pace),
             usual.floor * math.exp(1.2 * floor),
             0.95 / (1 + (0.95 / usual.persistence - 1) * math.exp(-persistence)),
             usual.settling + 0.25 * settling,
+            0.3 * creep,
         )
 
     def cost(deviates: FloatArray) -> float:
         scatter = scatter_at(deviates)
-        fit = log_likelihood(steps, expected, scatter, doubt, whitening(scatter.persistence))
+        foreseen = with_creep(expected, scatter, surplus)
+        fit = log_likelihood(steps, foreseen, scatter, doubt, whitening(scatter.persistence))
         return float(0.5 * deviates @ deviates - worth * fit.sum())
 
-    bounds = [(-4, 4)] * 5
-    best = minimize(cost, np.zeros(5), method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5})
+    bounds = [(-4, 4)] * 4 + [(0, 4), (-4, 4)]
+    best = minimize(cost, np.zeros(6), method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5})
     return scatter_at(best.x)

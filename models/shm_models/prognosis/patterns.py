@@ -74,7 +74,8 @@ class Pattern:
 
 def _precision(log_loads: FloatArray, load_effect: float, reach: float) -> FloatArray:
     apart = np.subtract.outer(log_loads, log_loads) / reach
-    return np.linalg.inv(np.eye(len(log_loads)) + load_effect * np.exp(-0.5 * apart**2))
+    covariance = np.eye(len(log_loads)) + load_effect * np.exp(-0.5 * apart**2)
+    return np.asarray(np.linalg.inv(covariance), dtype=np.float64)
 
 
 def _left_out(precision: FloatArray, paths: FloatArray) -> tuple[FloatArray, FloatArray]:

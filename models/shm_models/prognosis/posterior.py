@@ -28,7 +28,7 @@ _NORMAL_WEIGHTS = np.exp(-0.5 * _NORMAL**2) / np.exp(-0.5 * _NORMAL**2).sum()
 
 @dataclass(frozen=True, eq=False)
 class Hypotheses:
-    """A grid of pasts (rows) and remaining lives (columns), with the belief in each before evidence.
+    """A grid of pasts (rows) and remaining lives (columns), with the prior belief in each.
 
     Survival so far is already in it. `blend` says how each past lies among those that were weighed.
     """

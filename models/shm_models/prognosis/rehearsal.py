@@ -17,6 +17,7 @@ from shm_models.prognosis.path_likelihood import (
     stacked,
     stacked_steps,
     steps_between,
+    with_creep,
 )
 from shm_models.prognosis.specimens import REHEARSAL_FRACTIONS, Specimen
 from shm_models.prognosis.trace import Windows
@@ -52,15 +53,23 @@ def score_table(specimens: int, cases: Sequence[Case], rows: FloatArray) -> Floa
 
 
 def rehearse_path(
-    cases: Sequence[Case], expected: Sequence[FloatArray], doubt: FloatArray, full_change: float
+    cases: Sequence[Case],
+    expected: Sequence[FloatArray],
+    doubt: FloatArray,
+    surplus: FloatArray,
+    full_change: float,
 ) -> tuple[Scatter, FloatArray]:
     """Fit the scatter at the true life fractions, then weigh every hypothesis with it.
 
-    `expected` holds each case's steps at its `fractions`, foretold without its own specimen.
+    `expected` and `surplus` hold each case's steps and surplus life at its `fractions`, foretold
+    without its own specimen.
     """
     steps = stacked_steps([steps_between(case.windows) for case in cases])
     foretold, specimens = stacked(expected), len({case.specimen for case in cases})
-    scatter = fit_scatter(steps, foretold[:, -1:], doubt[:, None], specimens, full_change)
+    scatter = fit_scatter(
+        steps, foretold[:, -1:], doubt[:, None], surplus[:, -1:], specimens, full_change
+    )
+    foretold = with_creep(foretold, scatter, surplus)
     return scatter, log_likelihood(steps, foretold[:, :-1], scatter, doubt[:, None])
 
 

@@ -44,8 +44,10 @@ class Windows:
     variance: FloatArray
     baseline_age: float
 
-    def scaled(self, factor: float) -> "Windows":
-        return Windows(self.age, self.change * factor, self.variance * factor**2, self.baseline_age)
+    def scaled(self, factor: float, pace: float) -> "Windows":
+        """With values times `factor` and ages times `pace`."""
+        change, variance = self.change * factor, self.variance * factor**2
+        return Windows(self.age * pace, change, variance, self.baseline_age * pace)
 
 
 def record(trace: Trace, age: float, value: float) -> Trace:
