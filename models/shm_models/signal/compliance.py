@@ -52,7 +52,7 @@ class Compliance:
     mark: float = 0.0
     gain: float = 0.0
     is_successor: bool = False
-    doubted: bool = False
+    doubted: int = 0
 
 
 def carry_over(old: Compliance) -> Compliance:

@@ -38,6 +38,9 @@ def gather(window: Window) -> Evidence:
                 evidence.compliances.append(index)
             if window.is_sound(index) and _update_level(window, index, now):
                 evidence.levels.append(index)
+        elif index in window.fits and window.seen[window.core.reference].is_cycling:
+            # A gauge that follows the load only now and then must not get a baseline by chance.
+            window.gauges[index].compliance.candidate = None
     if evidence.compliances:
         # A gauge that has dropped out keeps its damage, and follows the others from there.
         growth = [window.gauges[k].compliance.change - before[k] for k in evidence.compliances]
@@ -80,14 +83,31 @@ def _update_compliance(window: Window, index: int, now: Reading) -> bool:
         window.findings[index] = finding
     if not window.is_sound(index):
         return False
-    if window.core.closing == CHANGE and gauge.zero is not None and not gauge.doubted:
-        # A window cut short by a fall may hold the start of a fault: the next one will tell.
-        gauge.doubted = value - gauge.zero < gauge.change - 0.005
-        if gauge.doubted:
+    if gauge.zero is not None:
+        doubted, gauge.doubted = (
+            gauge.doubted,
+            _doubt(window, index, value - gauge.zero - gauge.change),
+        )
+        if gauge.doubted not in (0, doubted):
             return False
-    gauge.doubted = False
     gauge.softening = softening
     return compliance.update(gauge, channel, now, value, doubt, cycles)
+
+
+def _doubt(window: Window, index: int, step: float) -> int:
+    """The direction of a step that the next window must confirm, or 0.
+
+    A window cut short by a fall may hold the start of a fault, and a loose fit may be a fluke.
+    """
+    fit = window.fits.get(index)
+    loose = (
+        fit is not None
+        and fit.explained < 0.995
+        and abs(step) > 0.03 + 3 * window.gauges[index].compliance.scatter
+    )
+    if loose or (window.core.closing == CHANGE and step < -0.005):
+        return 1 if step > 0 else -1
+    return 0
 
 
 def _update_level(window: Window, index: int, now: Reading) -> bool:

@@ -42,7 +42,7 @@ def steer(window: Window, memory: Memory, work: Workspace, peak: float | None) -
     _choose_reference(window, work)
     _choose_driver(window, memory, work)
     _choose_thermometer(window, work)
-    jumped = any(seen.sums.jumped for seen in window.seen)
+    jumped = any(seen.sums.jumped and not seen.health.fault for seen in window.seen)
     unsure = (
         jumped
         or core.closing == CHANGE

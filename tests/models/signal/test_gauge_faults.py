@@ -212,3 +212,10 @@ def test_a_failed_thermometer_is_named_and_weather_is_still_not_damage(fault):
     assert faults(seen) == {("t", fault)}
     assert ratios(seen).min() > 0.93
     assert "temperature_outside_range" in warned(seen[-1:])
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_lasting_fault_does_not_keep_the_windows_short(fault):
+    load = loading("random")
+    _, seen = feed(configure("f", "sg"), {"f": load, "sg": spoil(100 * load, fault, 2)})
+    assert sum(o.time_ns > stamps(COUNT)[ONSET] for o in seen) < 40

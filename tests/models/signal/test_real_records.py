@@ -43,9 +43,11 @@ def test_a_test_machine_file_gives_the_published_columns(public_data, name):
 def test_the_undamaged_bridge_shows_no_damage(public_data):
     strain, force = columns(public_data / "bridge" / "load_test_strain_force_100Hz.csv.gz", 2, 3)
     lone = columns(public_data / "bridge" / "reference_strain_100Hz.csv.gz", 1)
-    for channels in ({"f": force, "sg": strain}, {"sg": lone}):
+    # This strain depends on where the load stands, so its slope against the force means little.
+    repeated = {"f": np.tile(force, 6), "sg": np.tile(strain, 6)}
+    for channels in ({"f": force, "sg": strain}, repeated, {"sg": lone}):
         for loading in ("variable", "constant"):
             config = configure(*channels, loading=loading)
             _, seen = feed(config, channels, flush=True)
-            assert seen and np.all(ratios(seen) > 0.95)
+            assert seen and np.all(abs(ratios(seen) - 1) < 0.05)
             assert not faults(seen) and not any(o.possible_fracture for o in seen)
