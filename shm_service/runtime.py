@@ -126,19 +126,14 @@ class Runtime:
 
     def _start_kafka_worker(self) -> None:
         from shm_service.fleet.kafka_worker import KafkaWorker
-        from shm_service.fleet.publishing import Feed, publish_alerts, publish_assessments
+        from shm_service.fleet.publishing import feeds
 
         settings, database = self.settings, self.database
         worker = KafkaWorker(settings, database, self.intake, self._admit, self.worker, self.health)
         self._tasks.keep_running("kafka-worker", worker.run)
-        for topic, publish in (
-            (settings.kafka_assessments_topic, publish_assessments),
-            (settings.kafka_alerts_topic, publish_alerts),
-        ):
-            if topic is not None:
-                feed = Feed(topic, publish, settings, database, self.health)
-                self._opened.callback(feed.close)
-                self._tasks.repeat(feed.name, feed.publish_pending, 1.0)
+        for feed in feeds(settings, database, self.health):
+            self._opened.callback(feed.close)
+            self._tasks.repeat(feed.name, feed.publish_pending, 1.0)
 
     def _start_archiver(self, archive: "InfluxArchive") -> None:
         from shm_service.fleet.archiver import Archiver

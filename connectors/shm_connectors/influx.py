@@ -1,6 +1,5 @@
 """InfluxDB 1.x, 2.x and 3.x, through the `/write` and InfluxQL `/query` routes they all serve."""
 
-import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -51,6 +50,13 @@ def _stored_name(name: str) -> str:
 
 def _escaped(name: str) -> str:
     return _DELIMITER.sub(r"\\\1", _stored_name(name))
+
+
+def _is_joint(joint: str) -> str:
+    # Not a bound parameter, which not every version takes on this route. A stored name has no
+    # backslash or line break, so a quote is all that could end the literal.
+    literal = _stored_name(joint).replace("'", "\\'")
+    return f"\"joint\" = '{literal}'"
 
 
 def _series(measurement: str, tags: Mapping[str, str]) -> str:
@@ -129,16 +135,15 @@ class Influx:
                 # 1.x alone says this; 3.x creates the database itself, and 2.x needs a bucket.
                 if "database not found" not in str(error):
                     raise
-                self._query(f"CREATE DATABASE {_quoted(self._access.database)}", {}, "POST")
+                self._query(f"CREATE DATABASE {_quoted(self._access.database)}", "POST")
                 self._call("POST", "/write", where, body)
 
     def read(self, joint: str, start_ns: int, end_ns: int) -> Batch | None:
         """A joint's readings from `start_ns` to `end_ns`, both included, as float64."""
         pieces = []
         for series in self._query(
-            f'SELECT "value" FROM {_READINGS}, {_GAPS} WHERE "joint" = $joint'
+            f'SELECT "value" FROM {_READINGS}, {_GAPS} WHERE {_is_joint(joint)}'
             f' AND time >= {start_ns:d} AND time <= {end_ns:d} GROUP BY "channel"',
-            {"joint": _stored_name(joint)},
         ):
             times, values = zip(*series["values"], strict=True)
             channels = {}
@@ -150,26 +155,22 @@ class Influx:
     def count(self, joint: str, start_ns: int, end_ns: int) -> int:
         """The number of values that `read` would give."""
         found = self._query(
-            f'SELECT count("value") FROM {_READINGS} WHERE "joint" = $joint'
+            f'SELECT count("value") FROM {_READINGS} WHERE {_is_joint(joint)}'
             f" AND time >= {start_ns:d} AND time <= {end_ns:d}",
-            {"joint": _stored_name(joint)},
         )
         return int(found[0]["values"][0][1]) if found else 0
 
     def delete(self, measurement: str, joint: str, start_ns: int) -> None:
         """Remove a joint's points from `start_ns` on. InfluxDB 3 cannot, and raises."""
         self._query(
-            f'DELETE FROM {measurement} WHERE "joint" = $joint AND time >= {start_ns:d}',
-            {"joint": _stored_name(joint)},
+            f"DELETE FROM {measurement} WHERE {_is_joint(joint)} AND time >= {start_ns:d}",
             "POST",
         )
 
-    def _query(
-        self, statement: str, bound: Mapping[str, str], method: str = "GET"
-    ) -> list[dict[str, Any]]:
+    def _query(self, statement: str, method: str = "GET") -> list[dict[str, Any]]:
         # Chunked, because a whole answer is silently cut at the server's row limit.
         query = {"db": self._access.database, "q": statement, "epoch": "ns", "chunked": "true"}
-        body = self._call(method, "/query", query | {"params": json.dumps(bound)})
+        body = self._call(method, "/query", query)
         try:
             chunks = msgspec.json.Decoder(dict[str, Any]).decode_lines(body)
         except msgspec.DecodeError as error:

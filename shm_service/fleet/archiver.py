@@ -2,6 +2,7 @@
 
 import json
 import logging
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -32,6 +33,8 @@ _PLAIN_FIELDS = (
     "temperature",
 )
 _VALUES_AT_ONCE = 500_000
+# Longer than a refused joint waits for its next try.
+_REFUSAL_SHOWN_S = 60
 
 
 def _assessment_line(joint: str, assessment: dict[str, Any]) -> bytes:
@@ -70,19 +73,21 @@ class Archiver:
         self._database = database
         self._influx = influx
         self._health = health
-        self._refusals: dict[str, str] = {}
+        self._sweep = exports.Sweep(database, "influxdb", with_readings=True)
+        self._refusal, self._refusal_ends = "", 0.0
         health.expect("influxdb", required=False)
 
     def archive_pending(self) -> bool:
         """Copy one slice of some joints' news, and say whether there was any."""
         try:
             self._influx.ping()
-            leases = exports.lease(self._database, "influxdb", with_readings=True)
+            leases = self._sweep.lease()
             self._archive(leases)
         except InfluxError as error:
             self._health.report("influxdb", error)
             return False
-        self._health.report("influxdb", next(iter(self._refusals.values()), None))
+        refusing = time.monotonic() < self._refusal_ends
+        self._health.report("influxdb", self._refusal if refusing else None)
         return bool(leases)
 
     def _archive(self, leases: Sequence[Lease]) -> None:
@@ -101,7 +106,8 @@ class Archiver:
                 # One joint's points must not hold up the others', so find out whose they are.
                 for piece in pieces:
                     if refusal := self._write([piece]):
-                        self._refusals[piece.lease.joint] = refusal
+                        self._refusal = f"joint {piece.lease.joint!r}: {refusal}"
+                        self._refusal_ends = time.monotonic() + _REFUSAL_SHOWN_S
                         refused.add(piece.lease.joint)
                     else:
                         written.append(piece)
@@ -145,7 +151,6 @@ class Archiver:
             for piece in written:
                 stream = locked[piece.lease.joint]
                 stream.archived = max(stream.archived, piece.sequence)
-                self._refusals.pop(stream.joint, None)
             streams.save(connection, locked.values(), ["archived"])
             exports.release(connection, [piece.lease for piece in written], written=True)
         with self._database.write() as connection:

@@ -47,41 +47,65 @@ def rewind(connection: sa.Connection, joint: str, time_ns: int) -> None:
     )
 
 
-def lease(database: Database, sink: str, *, with_readings: bool) -> list[Lease]:
-    """Take some of the joints that have news for the sink, those that waited longest first."""
-    now_ns, stream = time.time_ns(), tables.streams.c
-    news = exports.c.stale | sa.exists().where(
-        assessments.c.joint == stream.joint,
-        assessments.c.time_ns > sa.func.coalesce(exports.c.time_ns, BEGINNING_NS),
-    )
-    free_since_ns = sa.func.coalesce(exports.c.leased_until_ns, 0)
-    with database.read() as connection:
-        due = connection.execute(
-            sa.select(stream.joint, exports.c.sink)
-            .outerjoin(exports, (exports.c.joint == stream.joint) & (exports.c.sink == sink))
-            .where(free_since_ns < now_ns)
-            .where((stream.admitted > stream.archived) | news if with_readings else news)
-            .order_by(free_since_ns)
-            .limit(_JOINTS_AT_ONCE)
-        ).all()
-    if not due:
+class Sweep:
+    """Goes round the joints that have news for a sink, those that waited longest first.
+
+    Finding them reads every joint's row, so it is done once a round.
+    """
+
+    def __init__(self, database: Database, sink: str, *, with_readings: bool) -> None:
+        self._database = database
+        self._sink = sink
+        self._with_readings = with_readings
+        self._began_ns = 0
+        self._due: list[tuple[str, bool]] = []
+
+    def lease(self) -> list[Lease]:
+        """Take the next few joints, if the round has any left."""
+        if not self._due:
+            self._began_ns = time.time_ns()
+            self._due = self._find_due()
+        while self._due:
+            some, self._due = self._due[:_JOINTS_AT_ONCE], self._due[_JOINTS_AT_ONCE:]
+            if new := [joint for joint, known in some if not known]:
+                _begin(self._database, self._sink, new)
+            if leases := self._take([joint for joint, _ in some]):
+                return leases
         return []
-    if new := [row.joint for row in due if row.sink is None]:
-        _begin(database, sink, new)
-    free = (
-        sa.select(exports.c.joint)
-        .where(exports.c.sink == sink, exports.c.joint.in_([row.joint for row in due]))
-        .where(exports.c.leased_until_ns < now_ns)
-        .with_for_update(skip_locked=True)
-    )
-    with database.write() as connection:
-        taken = connection.execute(
-            exports.update()
-            .where(exports.c.sink == sink, exports.c.joint.in_(connection.scalars(free).all()))
-            .values(leased_until_ns=now_ns + _LEASE_NS)
-            .returning(*exports.c)
+
+    def _find_due(self) -> list[tuple[str, bool]]:
+        stream = tables.streams.c
+        # A look-up for each joint; as a join, this would read every assessment there is.
+        latest = sa.select(sa.func.max(assessments.c.time_ns)).filter_by(joint=stream.joint)
+        copied = sa.func.coalesce(exports.c.time_ns, BEGINNING_NS)
+        news = exports.c.stale | (latest.scalar_subquery() > copied)
+        free_since_ns = sa.func.coalesce(exports.c.leased_until_ns, 0)
+        query = (
+            sa.select(stream.joint, exports.c.sink.is_not(None))
+            .outerjoin(exports, (exports.c.joint == stream.joint) & (exports.c.sink == self._sink))
+            .where(free_since_ns < self._began_ns)
+            .where((stream.admitted > stream.archived) | news if self._with_readings else news)
+            .order_by(free_since_ns)
         )
-        return [Lease(*row) for row in taken]
+        with self._database.read() as connection:
+            return [(joint, known) for joint, known in connection.execute(query)]
+
+    def _take(self, joints: Sequence[str]) -> list[Lease]:
+        """Lease those that no other process has had since this round began."""
+        ours = exports.c.sink == self._sink
+        free = (
+            sa.select(exports.c.joint)
+            .where(ours, exports.c.joint.in_(joints), exports.c.leased_until_ns < self._began_ns)
+            .with_for_update(skip_locked=True)
+        )
+        with self._database.write() as connection:
+            taken = connection.execute(
+                exports.update()
+                .where(ours, exports.c.joint.in_(connection.scalars(free).all()))
+                .values(leased_until_ns=time.time_ns() + _LEASE_NS)
+                .returning(*exports.c)
+            )
+            return [Lease(*row) for row in taken]
 
 
 def lease_whole(database: Database, sink: str) -> Lease | None:
@@ -130,7 +154,7 @@ def release(connection: sa.Connection, leases: Sequence[Lease], *, written: bool
     if not leases:
         return
     row = exports.c
-    values: dict[str, object] = {"leased_until_ns": time.time_ns()}
+    values: dict[str, object] = {"leased_until_ns": time.time_ns() if written else 0}
     if written:
         # After a rewind, what was read may be outdated and is in the sink all the same.
         rewound = row.rewinds != sa.bindparam("seen")

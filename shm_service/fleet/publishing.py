@@ -1,7 +1,8 @@
 """Publish assessments and alert events to Kafka topics, at least once, keyed by joint."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from shm_connectors.kafka.access import BrokerError
 from shm_connectors.kafka.publisher import Publisher
@@ -13,7 +14,7 @@ from shm_service.fleet.settings import FleetSettings
 from shm_service.store.database import Database
 
 _MESSAGE_VERSION = 1
-_Publish = Callable[[Database, Publisher], bool]
+_Publish = Callable[[Publisher], bool]
 
 
 def _message(joint: str, document: str) -> tuple[str, bytes]:
@@ -21,8 +22,8 @@ def _message(joint: str, document: str) -> tuple[str, bytes]:
     return joint, json.dumps(envelope | json.loads(document)).encode()
 
 
-def publish_assessments(database: Database, publisher: Publisher) -> bool:
-    if not (leases := exports.lease(database, "kafka", with_readings=False)):
+def _publish_assessments(database: Database, sweep: exports.Sweep, publisher: Publisher) -> bool:
+    if not (leases := sweep.lease()):
         return False
     with database.read() as connection:
         messages = [
@@ -36,7 +37,7 @@ def publish_assessments(database: Database, publisher: Publisher) -> bool:
     return True
 
 
-def publish_alerts(database: Database, publisher: Publisher) -> bool:
+def _publish_alerts(database: Database, publisher: Publisher) -> bool:
     with database.read() as connection:
         if not events.unpublished(connection, 1):
             return False
@@ -60,13 +61,11 @@ class Feed:
         topic: str,
         publish: _Publish,
         settings: FleetSettings,
-        database: Database,
         health: Health,
     ) -> None:
         self.name = f"topic:{topic}"
         self._topic = kafka_access(settings), topic, settings.kafka_partitions
         self._publish = publish
-        self._database = database
         self._health = health
         self._publisher: Publisher | None = None
         health.expect(self.name, required=False)
@@ -74,7 +73,7 @@ class Feed:
     def publish_pending(self) -> bool:
         try:
             self._publisher = self._publisher or Publisher(*self._topic)
-            found = self._publish(self._database, self._publisher)
+            found = self._publish(self._publisher)
         except BrokerError as error:
             self._health.report(self.name, error)
             self.close()
@@ -86,3 +85,12 @@ class Feed:
         publisher, self._publisher = self._publisher, None
         if publisher is not None:
             publisher.close()
+
+
+def feeds(settings: FleetSettings, database: Database, health: Health) -> Iterator[Feed]:
+    """Those that the settings ask for."""
+    if topic := settings.kafka_assessments_topic:
+        sweep = exports.Sweep(database, "kafka", with_readings=False)
+        yield Feed(topic, partial(_publish_assessments, database, sweep), settings, health)
+    if topic := settings.kafka_alerts_topic:
+        yield Feed(topic, partial(_publish_alerts, database), settings, health)

@@ -80,10 +80,12 @@ class FleetSettings(BaseModel):
         published = {self.kafka_assessments_topic, self.kafka_alerts_topic} - {None}
         if published and (not self.kafka_servers or self.kafka_topic in published):
             raise ValueError("publishing needs kafka_servers, and a topic other than kafka_topic")
+        if self.kafka_alerts_topic and self.kafka_alerts_topic == self.kafka_assessments_topic:
+            raise ValueError("kafka_alerts_topic and kafka_assessments_topic must differ")
         if self.raw_retention_days and self.influx_url:
             raise ValueError(
-                "raw_retention_days is for the built-in series store; with influx_url, set a"
-                " retention policy in InfluxDB"
+                "raw_retention_days is for the built-in series store; with influx_url, readings"
+                " leave the state store once they are archived"
             )
         if self.mqtt_url is not None:
             from shm_connectors.mqtt import TopicPattern, broker_address

@@ -242,7 +242,7 @@ class Tansu(Server):
         return [self.program, "broker", *listeners, *storage, *self.options]
 
 
-def _java(main_class, properties):
+def _java(main_class, *arguments):
     if not (INSTALLED / "kafka" / "libs").is_dir():
         missing("Apache Kafka")
     quick_start = ["-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
@@ -252,7 +252,7 @@ def _java(main_class, properties):
         "-cp",
         f"{INSTALLED}/kafka/libs/*",
         main_class,
-        properties,
+        *arguments,
     ]
 
 
@@ -292,6 +292,11 @@ class ApacheKafka(Server):
 
     def command(self):
         return self._command
+
+    def add_partitions(self, topic, total):
+        change = ["--alter", "--topic", topic, "--partitions", str(total)]
+        command = _java("kafka.admin.TopicCommand", "--zookeeper", self.zookeeper.address, *change)
+        subprocess.run(command, check=True, capture_output=True)
 
     def _registered(self):
         with socket.create_connection((LOOPBACK, self.zookeeper.port)) as connection:

@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 # Before this version a slow member cannot be told from a dead one.
 _HAS_POLL_INTERVAL = (0, 10, 1)
 _POLL_INTERVAL_MS = 300_000
+_METADATA_AGE_MS = 60_000
 
 
 def _checksum(value: bytes) -> int:
@@ -57,11 +58,14 @@ Claim = Callable[[Collection[int]], Mapping[int, Position | None]]
 class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
     """Only takes note: these calls run on the thread that sends the heartbeats."""
 
-    def __init__(self) -> None:
+    def __init__(self, consumer: Any) -> None:
         self.assigned = threading.Event()
+        self._coordinator = consumer._coordinator
 
     def on_partitions_revoked(self, revoked: object) -> None:
-        pass
+        # kafka-python 3.0 forgets a rejoin that new partitions began and a poll's time-out
+        # interrupted. The member would then never send a heartbeat or read a message again.
+        self._coordinator.request_rejoin()
 
     def on_partitions_assigned(self, assigned: object) -> None:
         self.assigned.set()
@@ -83,7 +87,6 @@ class GroupReader:
         claim: Claim,
     ) -> None:
         self._access, self._topic, self._claim = access, topic, claim
-        self._rebalances = _Rebalances()
         self._next: dict[int, int | None] = {}
         self._unconfirmed: dict[int, Position] = {}
         session_ms = round(1000 * session_timeout_s)
@@ -103,9 +106,10 @@ class GroupReader:
             "fetch_max_wait_ms": 200,
             "fetch_max_bytes": 16 * 2**20,
             "max_partition_fetch_bytes": 2 * 2**20,
-            "metadata_max_age_ms": 60_000,
+            "metadata_max_age_ms": _METADATA_AGE_MS,
         }
         self._consumer = connect(KafkaConsumer, access, options)
+        self._rebalances = _Rebalances(self._consumer)
         with reporting_failure(access):
             self._consumer.subscribe([topic], listener=self._rebalances)
 

@@ -75,7 +75,12 @@ def _write(service: Runtime, access: Access, body: bytes, precision: str) -> str
             f"may hold {_MOST_LINES} lines and {_MOST_PAIRS} tags and fields", "body"
         )
     limits = Limits(service.settings.max_channels, _MOST_JOINTS, service.settings.max_batch_samples)
-    lines = parse_lines(body, precision, time.time_ns(), limits)
+    try:
+        lines = parse_lines(body, precision, time.time_ns(), limits)
+    except InputError as error:
+        if error.field != "body":
+            raise
+        raise TooLargeError(error.message, error.field) from None
     appends, refused = [], []
     for batch in lines.batches:
         ours = access.structure is None

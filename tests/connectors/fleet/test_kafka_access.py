@@ -1,5 +1,6 @@
 import subprocess
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 
@@ -85,3 +86,32 @@ def test_messages_that_were_deleted_unread_are_counted(broker):
     broker.start()
     message = first_message(access, "expiring", Position(0, 0))
     assert (message.offset, message.expired_before) == (3, 2)
+
+
+def test_a_rejoin_for_new_partitions_that_outlasts_a_poll_is_finished(broker, monkeypatch):
+    monkeypatch.setattr("shm_connectors.kafka.group._METADATA_AGE_MS", 200)
+    access = KafkaAccess((broker.address,), (0, 9))
+    Publisher(access, "growing", 1).close()
+    shares = {}
+
+    def member(name):
+        def claim(partitions):
+            shares[name] = partitions
+            return dict.fromkeys(partitions)
+
+        return closing(GroupReader(access, "growing", 1, "growing", 30, claim))
+
+    def shared(count, *readers):
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(lambda reader: reader.poll(0.5, 1), readers))
+        return len(shares) == len(readers) and sum(map(len, shares.values())) == count
+
+    with member("leader") as leader:
+        wait_until(lambda: shared(1, leader), "the leader has joined")
+        with member("other") as other:
+            wait_until(lambda: shared(1, leader, other), "both have joined")
+            broker.add_partitions("growing", 2)
+            # The leader begins to join again, and its polls end while it waits for the other.
+            for _ in range(10):
+                leader.poll(0.2, 1)
+            wait_until(lambda: shared(2, leader, other) and all(shares.values()), "each has one")
