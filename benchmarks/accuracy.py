@@ -57,7 +57,7 @@ def handicapped(specimens):
 
 
 def simulated(loads, campaigns, joints):
-    """Each campaign's calibration forecasts new joints, which no variant was tuned on."""
+    """Each campaign's calibration forecasts new joints drawn from the same law."""
     found = defaultdict(list)
     for number, law in enumerate(LAWS):
         for seed in range(1000 * number + 500, 1000 * number + 500 + campaigns):

@@ -12,6 +12,7 @@ from shm_models.prognosis.backtest import backtest
 from shm_models.prognosis.calibrate import Intensity, calibrate
 from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.specimens import Specimen
+from shm_service.alerts.rules import Rule, resolve_rules
 from shm_service.joint_types.document import BacktestSummary, JointType, LoadColumn
 from shm_service.joint_types.history_forecast import LOAD_COLUMNS
 
@@ -81,11 +82,27 @@ def make_joint_type(
         f"{calibration.failures} failed.",
         source="campaign",
         backtest=summary,
+        rules=_stiffness_rules(calibration),
         fatigue=fatigue,
         load_column=_load_column(campaign),
         calibration=calibration,
     )
     return joint_type, notes
+
+
+def _stiffness_rules(calibration: Calibration) -> tuple[Rule, ...]:
+    """Raise the limits on stiffness loss if sound specimens lost more than they allow."""
+
+    def loss(index: float) -> float:
+        loads = calibration.load_range or (None,)
+        ratios = (calibration.stiffness_ratio_at(index, load) for load in loads)
+        return round(max(min(abs(1 - (ratio or 1)), 0.9) for ratio in ratios), 3)
+
+    usual = next(rule for rule in resolve_rules((), (), ()) if rule.name == "stiffness_loss")
+    warning, critical = max(loss(0.5), usual.warning or 0), max(loss(0.9), usual.critical or 0)
+    if (warning, critical) == (usual.warning, usual.critical):
+        return ()
+    return (Rule(name=usual.name, warning=warning, critical=critical),)
 
 
 def _load_unit(campaign: Campaign) -> str | None:

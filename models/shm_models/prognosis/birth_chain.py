@@ -1,7 +1,7 @@
 """Pure-birth Markov chains of damage states: state j passes to j + 1, and the last one absorbs.
 
 Salehi, Akbarzadeh and Kazemian (2022) use one intensity that changes with the cycle count;
-Bogdanoff and Kozin (Probabilistic Models of Cumulative Damage, 1985) one constant rate a state.
+Bogdanoff and Kozin (1985) one constant rate a state.
 """
 
 import math

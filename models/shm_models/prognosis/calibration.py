@@ -75,10 +75,13 @@ class Calibration:
         return -1 if self.damage and self.damage.direction * self._stiffness_power > 0 else 1
 
     def failure_stiffness_ratio(self, load: float | None = None) -> float | None:
-        """E/E₀ where the damage index is 1; None if stiffness is not the damage indicator."""
+        """E/E₀ at 94 % of life; None if stiffness is not the damage indicator."""
+        return self.stiffness_ratio_at(1.0, load)
+
+    def stiffness_ratio_at(self, index: float, load: float | None) -> float | None:
         if self.damage is None or not self._stiffness_power:
             return None
-        return float(self.damage.value(np.ones(1), load)[0] ** self._stiffness_power)
+        return float(self.damage.value(np.array([index]), load)[0] ** self._stiffness_power)
 
     @cached_property
     def indicators(self) -> tuple[Indicator, ...]:

@@ -1,8 +1,4 @@
-"""Scores of forecasts against true lives.
-
-Relative accuracy, α-λ accuracy and the prognostic horizon follow Saxena et al., "Metrics for
-offline evaluation of prognostic performance" (2010).
-"""
+"""Scores of forecasts against true lives."""
 
 import math
 from collections.abc import Sequence

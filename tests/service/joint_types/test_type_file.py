@@ -87,3 +87,13 @@ def test_logged_loads_count_row_by_row_and_the_latest_holds():
     blocks[20], blocks[70] = 9999.0, np.nan
     spoilt = forecast_history(acrylic, logged(blocks, "kN")).forecast
     assert spoilt.life_used == pytest.approx(result.life_used)
+
+
+def test_a_type_that_softens_early_raises_the_stiffness_limits(by_stress, tmp_path):
+    def soft(x, random):
+        return {"stiffness": 30 / (1 + x / 0.94)}
+
+    folder = campaigns.write_campaign(tmp_path, campaigns.simulate_campaign(soft, 1, (10,) * 3))
+    (rule,) = make_joint_type(read_campaign(folder), scored=False)[0].rules
+    assert (rule.warning, rule.critical) == pytest.approx((1 - 1 / 1.5, 1 - 1 / 1.9), abs=0.01)
+    assert by_stress.rules == ()
