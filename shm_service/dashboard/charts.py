@@ -1,5 +1,6 @@
 """A joint's charts as plotly.js figures. static/charts.js gives them their shared look."""
 
+import math
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from html import escape
@@ -106,7 +107,12 @@ def _movement(view: JointView) -> Figure | None:
     lives = [point.remaining_cycles for point in points]
     low, middle = [life.p05 for life in lives], [life.p50 for life in lives]
     high = [life.p95 for life in lives]
-    y_axis = _log_axis("Remaining cycles", [*low, *middle, *high])
+    # Forecasts from the first few cycles can be far out, and would flatten all the later ones.
+    settled_ns = points[0].time_ns + (points[-1].time_ns - points[0].time_ns) // 100
+    later = [point.remaining_cycles for point in points if point.time_ns >= settled_ns]
+    shown = [value for life in later for value in (life.p05, life.p50, life.p95) if value]
+    limits = [math.log10(min(shown) / 1.3), math.log10(max(shown) * 1.3)]
+    y_axis = _log_axis("Remaining cycles", shown) | {"range": limits}
     return _figure(_interval(times, low, middle, high, "Median"), _TIME_AXIS, y_axis)
 
 
@@ -133,9 +139,9 @@ def _spectrum(view: JointView) -> Figure | None:
     ranges, counts = zip(
         *sorted(zip(spectrum.range, spectrum.count, strict=True), reverse=True), strict=True
     )
-    steps = {"mode": "lines+markers", "line": {"color": _BLUE}, "marker": {"size": 5}}
-    totals = list(accumulate(counts))
-    trace = _series("Cycles", totals, ranges) | steps
+    # Drawn from the first cycle on, so that a constant amplitude shows as a level line.
+    totals = [min(counts[0], 1.0), *accumulate(counts)]
+    trace = _series("Cycles", totals, [ranges[0], *ranges]) | {"line": {"color": _BLUE}}
     y_axis = _axis(_quantity(view, spectrum.channel, " range")) | {"rangemode": "tozero"}
     return _figure([trace], _log_axis("Cycles of this range or more", totals), y_axis)
 
@@ -196,11 +202,10 @@ def _axis(title: str) -> Figure:
     return {"title": {"text": _plain(title)}, "hoverformat": ".3~r"}
 
 
-def _log_axis(title: str, values: Sequence[float | None]) -> Figure:
+def _log_axis(title: str, values: Sequence[float]) -> Figure:
     axis = _axis(title) | {"type": "log", "hoverformat": ".2~s", "minorloglabels": "complete"}
-    known = [value for value in values if value] or [1.0]
     # Left alone, plotly.js labels every digit of a short axis, and the labels collide.
-    return axis | {"dtick": "D2"} if 5 < max(known) / min(known) < 300 else axis
+    return axis | {"dtick": "D2"} if 5 * min(values) < max(values) < 300 * min(values) else axis
 
 
 def _quantity(view: JointView, channel: str, suffix: str = "") -> str:

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 
+from shm_models.errors import ModelInputError
 from shm_service import queries
 from shm_service.dashboard import fleet, trends
 from shm_service.dashboard.joint import JointView, joint_view
@@ -60,7 +61,7 @@ def _overview(structure: str, rows: list[fleet.Row]) -> fleet.Overview:
 def _as_in_section(joint: RankedJoint, section: _Section) -> RankedJoint:
     """The ranking holds the stream's last forecast, where a section's is made now."""
     if section.view is None:
-        return joint
+        return replace(joint, status="uncertain") if joint.status == "healthy" else joint
     fresh = section.view.forecast
     summary = replace(
         joint.summary,
@@ -74,7 +75,7 @@ def _as_in_section(joint: RankedJoint, section: _Section) -> RankedJoint:
 def _section(service: Runtime, joint_id: str) -> _Section:
     try:
         view = joint_view(service, joint_id)
-    except UnavailableError as error:
+    except (UnavailableError, ModelInputError) as error:
         return _Section(joint_id, trouble=str(error))
     trend = trends.debond(view) or trends.stiffness(view) or trends.ratcheting(view)
     return _Section(joint_id, view, draw(trend) if trend else None)

@@ -35,7 +35,7 @@ def _prose(text: str) -> Markup:
 
 def _with_code(text: str) -> Markup:
     """Escaped text, with what stands between backticks set as code."""
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _readable(stamp: re.Match[str]) -> str:

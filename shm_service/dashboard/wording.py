@@ -21,7 +21,7 @@ class StatusWords:
 STATUS_WORDS: dict[Status, StatusWords] = {
     "failed": StatusWords("Failed", "failed", "The joint is recorded as failed."),
     "critical": StatusWords("Critical", "critical", "A critical limit has been crossed."),
-    "warning": StatusWords("Warning", "warning", "A warning limit has been crossed."),
+    "warning": StatusWords("Warning", "warning", "Its condition calls for a closer look."),
     "sensor_fault": StatusWords(
         "Gauge fault", "fault", "A gauge is faulty, so damage could go unseen."
     ),

@@ -3,14 +3,18 @@ import time
 from dataclasses import asdict
 
 import pytest
+import zstandard
 
 from shm_connectors.timestamps import format_time
 from shm_service.dashboard import fleet
+from shm_service.dashboard.report import condition_report
 from shm_service.processor.assessment import Dates, JointSummary, Quantiles
 from shm_service.processor.documents import JointSpec
+from shm_service.processor.state import encode_state
+from shm_service.processor.step import initial_state
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
-from shm_service.store.tables import joint_summaries, streams
+from shm_service.store.tables import joint_states, joint_summaries, joints, streams
 from tests.support.service import STRAIN_AND_LOAD
 
 DAY_NS = 86_400 * 10**9
@@ -58,3 +62,17 @@ def test_the_overview_counts_what_is_overdue_old_and_unknown(service):
 
     held = fleet.overview(service, "b", "b")
     assert (held.total, held.overdue, held.first_due[0], held.structures) == (2, 0, "soon", ["b"])
+
+
+def test_a_joint_that_cannot_be_read_is_reported_as_unknown_beside_the_others(service):
+    put(service, "changed", "a", "healthy")
+    put(service, "other", "a", "no_data")
+    state = zstandard.compress(encode_state(initial_state(service.registry.config("changed"))))
+    with service.database.write() as connection:
+        connection.execute(joint_states.insert().values(joint="changed", revision=0, state=state))
+        connection.execute(joints.update().where(joints.c.id == "changed").values(model_revision=1))
+
+    report = condition_report(service, "a")
+    assert "is being computed again" in report
+    assert "<h2>other " in report
+    assert "status healthy" not in report

@@ -194,7 +194,7 @@ def test_a_new_installation_is_set_up_from_its_pages(browser, tmp_path):
     with (
         Served(tmp_path) as served,
         Receiver() as receiver,
-        visiting(browser, served.url, refusals=["422", "ERR_CONNECTION_"]) as page,
+        visiting(browser, served.url, refusals=["422", "net::ERR_"]) as page,
     ):
         key = make_key(served, "admin")
         served.http.headers["Authorization"] = f"Bearer {key}"
@@ -238,6 +238,7 @@ def test_a_new_installation_is_set_up_from_its_pages(browser, tmp_path):
         assert "webhook.test" in [payload["type"] for payload in receiver.payloads()]
 
         page.get_by_role("button", name="Sign out").click()
+        expect(page.locator("h1")).to_have_text("Sign in")
         page.goto("/alerts")
         page.get_by_label("API key").fill(key)
         page.keyboard.press("Enter")

@@ -95,6 +95,7 @@ def test_the_reference_has_every_route_and_no_dead_link(served):
         assert all(f"{method.upper()} {path} " in shown for method in methods)
     assert set(re.findall('href="#(schema-[^"]+)"', page)) <= set(re.findall('id="([^"]+)"', page))
     assert "/alerts" not in paths
+    assert "With <code>constant</code>, the" in page
 
 
 def test_missing_and_failing_webhooks_are_warned_of(served):
