@@ -8,6 +8,7 @@ import numpy as np
 
 from shm_connectors.batch import Values
 from shm_models.signal.config import Channel
+from shm_models.signal.observation import GaugeHealth
 from shm_service.alerts.rules import ResolvedRule
 
 # A peak is reported again once it exceeds the last one reported by this factor.
@@ -16,11 +17,15 @@ _RECORD_STEP = 1.02
 
 @dataclass(frozen=True, slots=True)
 class Peaks:
-    """By "load" or "strain": the highest in the open window, and reported in the open alert."""
+    """By "load" or "strain": the highest in the open window, and reported in the open alert.
+
+    `distrusted` names the channels whose fault would invent peaks.
+    """
 
     window: dict[str, float]
     reported: dict[str, float]
     usual_load: float | None = None
+    distrusted: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +42,10 @@ class Watch:
             found["peak_to_usual"] = peak / usual_load
         return found
 
+    def without(self, names: Sequence[str]) -> "Watch":
+        channels = {name: factor for name, factor in self.channels.items() if name not in names}
+        return Watch(self.quantity, channels, self.divisors)
+
     def highest(
         self, channels: Mapping[str, Values], rows: slice, sizes: Mapping[str, float] | None
     ) -> float:
@@ -48,6 +57,13 @@ class Watch:
                 # A channel with no values has a size of NaN, which max passes over in this order.
                 highest = max(highest, size * factor)
         return highest
+
+
+def distrusted(gauges: Sequence[GaugeHealth]) -> tuple[str, ...]:
+    """A clipped channel still shows a load that is at least what it reads."""
+    return tuple(
+        gauge.channel for gauge in gauges if gauge.fault not in (None, "clipped", "silent")
+    )
 
 
 def span(values: Values) -> tuple[float, float]:

@@ -19,7 +19,7 @@ from shm_service.processor.config import JointConfig, event_channel
 from shm_service.processor.documents import JointEvent
 from shm_service.processor.history import assessment_of, is_news, status_of
 from shm_service.processor.outlook import Outlook
-from shm_service.processor.peaks import Peaks, records, trigger
+from shm_service.processor.peaks import Peaks, distrusted, records, trigger
 from shm_service.processor.prediction import Prediction, predict
 from shm_service.processor.state import JointState, Recorded
 
@@ -143,6 +143,8 @@ class _Run:
             state.signal = stream.rebaseline(
                 config.signal, state.signal, channel, replaced=replaced
             )
+            others = tuple(name for name in state.peaks.distrusted if name != channel)
+            state.peaks = replace(state.peaks, distrusted=others)
         elif state.failed_ns is None:
             values = self._take_finding(ageing.inspect(config, state.ageing, event), time_ns)
         self._record(time_ns, None, values)
@@ -221,6 +223,7 @@ class _Run:
         rules = self.config.rules
         for watch in self.config.watches if rows.start < rows.stop else ():
             peaks, quantity = self.state.peaks, watch.quantity
+            watch = watch.without(peaks.distrusted) if peaks.distrusted else watch
             highest = watch.highest(readings.channels, rows, readings.sizes if whole else None)
             if highest <= peaks.window.get(quantity, 0.0):
                 continue
@@ -230,7 +233,9 @@ class _Run:
                     values = {name: peak * unit for name, unit in armed.per_unit.items()}
                     self._evaluate(rules, int(time_ns[row]), values)
                     reported = reported | {quantity: peak}
-            self.state.peaks = Peaks(peaks.window | {quantity: highest}, reported, peaks.usual_load)
+            self.state.peaks = replace(
+                peaks, window=peaks.window | {quantity: highest}, reported=reported
+            )
 
     def _close_peaks(self, seen: Observation) -> dict[str, float]:
         peaks, usual = self.state.peaks, self.state.peaks.usual_load
@@ -241,5 +246,7 @@ class _Run:
         if usual is None and self.config.spec.loading == "constant" and seen.stiffness_ratio:
             usual = seen.peak_load
         overloaded = any(alert.kind == "overload" for alert in self.state.rules.open.values())
-        self.state.peaks = Peaks({}, peaks.reported if overloaded else {}, usual)
+        self.state.peaks = Peaks(
+            {}, peaks.reported if overloaded else {}, usual, distrusted(seen.gauges)
+        )
         return values

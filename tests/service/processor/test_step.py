@@ -130,6 +130,15 @@ def test_an_overload_in_the_very_last_sample_alerts_at_once():
     assert joint.view().status == "critical"
 
 
+def test_a_load_cell_known_to_be_faulty_raises_no_overload():
+    batch = machine(1500, peak=1.0)
+    batch.channels["f"][10_000::50] = 2.4
+    batch.channels["f"][25_000::50] = 9.0
+    joint = Joint().feed(batch)
+    assert len(joint.fired("sensor")) == 1
+    assert not joint.fired("overload", "damage")
+
+
 def test_strain_alone_gives_a_usage_only_forecast_that_says_so():
     joint = Joint(STRAIN).feed(machine(3000, peak=lambda cycle: np.where(cycle < 1000, 2.0, 6.0)))
     view, forecast = joint.view(), joint.forecast()
