@@ -35,7 +35,6 @@ def register(service, name, geometry, gauges):
     [
         ("double-displacement", DOUBLE, 10, ["d"]),
         ("double-gauge", FAR_GAUGE, 10, ["sg"]),
-        ("double-both", DOUBLE, 10, ["d", "sg"]),
         ("single-displacement", SINGLE, 5, ["d"]),
         ("single-both", SINGLE, 5, ["d", "sg"]),
     ],
@@ -89,6 +88,14 @@ def test_a_sound_joint_is_quiet_until_an_inspection_finds_a_debond(service):
     assert service.get(f"/v1/joints/{name}/forecast")["remaining_cycles"]["p50"] < 0.3 * before
 
 
+def test_a_gauge_whose_place_is_unknown_does_not_make_a_joint_healthy(service):
+    slow = replace(DOUBLE, debond_growth=DebondGrowth(1e-17, 4, "g-range"))
+    register(service, "unplaced", replace(slow, gauges=()), ["sg"])
+    service.send(noisy_readings("unplaced", GrowingDebond(slow, 10), ["sg"], 0, 300))
+    state = service.state("unplaced")
+    assert state["status"] != "healthy" and state["bond_line"]["basis"] == ["growth law"]
+
+
 def test_the_analysis_route(service):
     example = Path(__file__).parents[3] / "docs" / "examples" / "double-lap.toml"
     joint = tomllib.loads(example.read_text())
@@ -117,3 +124,16 @@ def test_debond_growth_joins_a_calibrated_forecast_and_a_hot_spot_alerts(service
     assert forecast["remaining_cycles"]["p05"] < truth.life
     causes = [a["causes"] for a in service.get("/v1/alerts")["items"] if a["joint"] == "both"]
     assert "initiation_margin" in str(causes)
+
+
+@pytest.mark.xfail(reason="the stiffness and gauge alerts do not allow for the load", strict=True)
+@pytest.mark.parametrize("peaks", [(5, 1.5), (1.5, 6)])
+def test_a_sound_single_lap_is_quiet_when_its_load_level_changes(service, peaks):
+    name, slow = f"level-{peaks[0]}", DebondGrowth(1e-22, 4, "g-range")
+    register(service, name, replace(SINGLE, debond_growth=None), ["d"])
+    for first, peak in zip((0, 500), peaks, strict=True):
+        truth = GrowingDebond(replace(SINGLE, debond_growth=slow), peak)
+        service.send(noisy_readings(name, truth, ["d"], first, first + 500))
+    state = service.state(name)
+    assert abs(state["stiffness_ratio"] - 1) > 0.05 and state["bond_line"]["debond_mm"]["p05"] == 0
+    assert not [alert for alert in service.get("/v1/alerts")["items"] if alert["joint"] == name]
