@@ -11,11 +11,11 @@ from shm_connectors.client import Client, joint_path
 from shm_connectors.errors import InputError
 from shm_connectors.files.batches import FileBatches
 from shm_connectors.files.clock import find_time_columns
+from shm_connectors.files.matching import match_channels
 from shm_connectors.files.reader import preview
-from shm_connectors.files.roles import ChannelMapping, detect_channels, find_column
-from shm_connectors.files.table import ReadOptions, Table
+from shm_connectors.files.roles import ChannelMapping, role_of
+from shm_connectors.files.table import Notes, ReadOptions, Table
 from shm_connectors.timestamps import parse_time
-from shm_connectors.units import ROLES
 
 _PIECES = 50
 _FEWEST_ROWS, _MOST_ROWS = 200, 200_000
@@ -50,18 +50,25 @@ def open_recording(
     columns: Mapping[str, str],
     units: Mapping[str, str],
     options: ReadOptions,
-    start: str | None,
 ) -> Recording:
-    """Match the file to the joint. One without dates is stamped so that it ends now."""
-    declared = client.get(joint_path(joint))["channels"]
-    tables = preview(path, options)
-    channels = _match(tables, declared, columns, units)
+    """Match the file to the joint. It begins at `options.start` or its own date, or ends now."""
+    given = client.get(joint_path(joint))["channels"]
+    declared = {name: (channel["role"], channel.get("unit")) for name, channel in given.items()}
+    start, options = options.start, replace(options, start=None)
+    tables, notes = preview(path, options), Notes()
+    columns = _unitless_columns(tables, declared) | dict(columns)
+    channels = match_channels(tables, declared, columns, units, notes)
+    if not _tells_time(tables, options):
+        notes.add(
+            "the file tells no time, so one cycle (or, with no cycle number, one row) was taken "
+            "to last a second; dates are right only with --frequency or --rate"
+        )
     batches = _read(path, joint, channels, options)
     spans = [(len(batch), batch.start_ns, batch.end_ns) for batch in batches]
     if not spans:
         raise InputError("holds no readings", str(path))
     sizes, starts, ends = zip(*spans, strict=True)
-    warnings = [*batches.notes.warnings, *_assumptions(tables, channels, options)]
+    warnings = (*notes.warnings, *batches.notes.warnings)
     shift_ns = 0
     if start:
         shift_ns = parse_time(start, "--start") - min(starts)
@@ -74,7 +81,7 @@ def open_recording(
         shift_ns = (time.time_ns() - max(ends)) // 10**9 * 10**9
     first_ns, last_ns = min(starts) + shift_ns, max(ends) + shift_ns
     return Recording(
-        path, joint, channels, options, sum(sizes), first_ns, last_ns, shift_ns, tuple(warnings)
+        path, joint, channels, options, sum(sizes), first_ns, last_ns, shift_ns, warnings
     )
 
 
@@ -116,55 +123,25 @@ def _read(
     return FileBatches(path, joint, channels, options, backfill=False, relative=True)
 
 
-def _match(
-    tables: list[Table],
-    declared: Mapping[str, Mapping[str, Any]],
-    columns: Mapping[str, str],
-    units: Mapping[str, str],
-) -> dict[str, ChannelMapping]:
-    """Each channel's column: the one named for it, its namesake, or the only one of its role."""
-    if unknown := set(columns) - set(declared):
-        raise InputError(f"{min(unknown)!r} is not one of {', '.join(declared)}", "--column")
-    stated = {find_column(tables, name).name: unit for name, unit in units.items()}
-    channels = {}
-    for name, given in declared.items():
-        column, role = columns.get(name), given["role"]
-        if column == "none":
-            continue
-        if column is None and any(table.find(name) for table in tables):
-            column = name
-        chosen = {other: ["none"] for other in ROLES} | {role: [column] if column else []}
-        advice = f"name its column with --column {name}=COLUMN, or leave it out with {name}=none"
-        try:
-            found = list(detect_channels(tables, chosen, stated).values())
-        except InputError as error:
-            cause = str(error).partition("; choose with")[0]
-            raise InputError(f"{cause}; for channel {name!r}, {advice}") from None
-        alike = sum(other["role"] == role for other in declared.values())
-        if len(found) != 1 or (column is None and alike > 1):
-            known = ", ".join(repr(mapping.column) for mapping in found) or "no column"
-            raise InputError(f"channel {name!r} ({role}) fits {known} of the file; {advice}")
-        channels[name] = replace(found[0], unit=given.get("unit"))
-    if not channels:
-        raise InputError("leaves no channel to send", "--column")
-    return channels
+def _unitless_columns(
+    tables: list[Table], declared: Mapping[str, tuple[str, str | None]]
+) -> dict[str, str]:
+    """Test machines often write no units, so a role's only column is taken as the joint declares.
+
+    Strain is left out: a wrong guess would be off by a million.
+    """
+    found = {}
+    roles = [role for role, _ in declared.values()]
+    for name, (role, _) in declared.items():
+        fitting = {c.name: c for table in tables for c in table.columns if role_of(c) == role}
+        if len(fitting) == roles.count(role) == 1 and "strain" not in role:
+            (column,) = fitting.values()
+            if not column.unit and not any(table.find(name) for table in tables):
+                found[name] = column.name
+    return found
 
 
-def _assumptions(
-    tables: list[Table], channels: Mapping[str, ChannelMapping], options: ReadOptions
-) -> Iterator[str]:
-    for mapping in channels.values():
-        stated = mapping.file_unit or find_column(tables, mapping.column).unit
-        if not stated and mapping.role != "cycle_count":
-            yield (
-                f"{mapping.column!r} has no unit and was taken to be in {mapping.unit}, as the "
-                "joint declares; see --unit"
-            )
-    timed = any(
+def _tells_time(tables: list[Table], options: ReadOptions) -> bool:
+    return bool(options.rate_hz or options.frequency_hz) or any(
         table.elapsed_s is not None or find_time_columns(table, options) for table in tables
     )
-    if not (timed or options.rate_hz or options.frequency_hz):
-        yield (
-            "the file tells no time, so one cycle (or, with no cycle number, one row) was taken "
-            "to last a second; dates are right only with --frequency or --rate"
-        )

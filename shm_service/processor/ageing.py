@@ -40,6 +40,7 @@ class Ageing:
     doubtful: bool = False
     # The latest inspection found a debond or crack that the type has no geometry to place.
     unmodelled_flaw: bool = False
+    possible_fracture: bool = False
 
 
 def start(config: JointConfig, time_ns: int) -> Ageing:
@@ -146,6 +147,7 @@ def age(config: JointConfig, ageing: Ageing, seen: Observation) -> Ageing:
         drift,
         doubtful,
         ageing.unmodelled_flaw,
+        seen.possible_fracture,
     )
 
 

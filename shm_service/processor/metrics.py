@@ -87,7 +87,8 @@ def bond_metrics(config: JointConfig, ageing: Ageing) -> dict[str, float]:
 
 
 def forecast_metrics(ageing: Ageing, outlook: Outlook) -> dict[str, float]:
-    if outlook.life_used is None or outlook.life_left is None:
+    # A possible fracture has its own critical alert, and may yet be only the gauge.
+    if outlook.life_used is None or outlook.life_left is None or ageing.possible_fracture:
         return {}
     metrics = {
         "monitored_days": (ageing.usage.time_ns - ageing.usage.start_ns) / 1e9 / DAY_S,

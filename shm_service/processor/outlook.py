@@ -35,6 +35,7 @@ class Outlook:
     warning_codes: tuple[str, ...] = ()
     due_wear: float = 0.0
     due_ns: int = 0
+    possible_fracture: bool = False
 
     def remaining_at(self, cycles: float) -> Quantiles:
         """The forecast counted from a later cycle, which can take no more than half of it."""
@@ -46,7 +47,7 @@ class Outlook:
 def is_due(outlook: Outlook, ageing: Ageing, seen: Observation) -> bool:
     if ageing.usage.wear > outlook.due_wear or seen.time_ns >= outlook.due_ns:
         return True
-    if ageing.cycles > 2 * outlook.cycles:
+    if ageing.cycles > 2 * outlook.cycles or ageing.possible_fracture != outlook.possible_fracture:
         return True
     if seen.stiffness_ratio is None:
         return False
@@ -80,6 +81,7 @@ def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float |
         life_used_by_curve=by_curve,
         state_probabilities=forecast.state_probabilities if forecast else (),
         warning_codes=tuple(warning.code for warning in forecast.warnings) if forecast else (),
+        possible_fracture=ageing.possible_fracture,
         due_wear=usage.wear * (1 + wait),
         due_ns=due_ns,
     )
@@ -87,7 +89,8 @@ def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float |
 
 def _shares_of_life(prediction: Prediction, ageing: Ageing) -> tuple[float, float, float]:
     """The median share used, the lower bound of the share left, and the S-N curve's share used."""
-    p05, p50 = prediction.life.quantile(0.05), prediction.life.quantile(0.5)
+    life = prediction.forecast.remaining if prediction.forecast else prediction.life
+    p05, p50 = life.quantile(0.05), life.quantile(0.5)
     if prediction.forecast and math.isfinite(p50):
         share = min(prediction.forecast.life_used, 1 - 1e-9)
         used = p50 * share / (1 - share)

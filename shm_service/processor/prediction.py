@@ -18,6 +18,8 @@ from shm_service.processor.usage import DAY_S, Duty, Pace, at_pace, recent_duty
 
 LEVELS = (0.05, 0.5, 0.95)
 INSPECTION_PROBABILITY = 0.01
+# The chance given to a fracture that one gauge cannot tell from its own failure.
+FRACTURE_PROBABILITY = 0.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +92,10 @@ def predict(
         duty = duty.times(per_cycle)
     if life is None:
         return None
+    if ageing.possible_fracture:
+        at_once = min(1.0, float(life.cycles[0]))
+        failed = FRACTURE_PROBABILITY + (1 - FRACTURE_PROBABILITY) * np.append(0.0, life.failed)
+        life = LifeDistribution(np.append(at_once, life.cycles), failed)
     return _under(ageing.usage.time_ns, replace(duty, load=load), forecast, life)
 
 

@@ -145,6 +145,10 @@ class _Run:
             )
             others = tuple(name for name in state.peaks.distrusted if name != channel)
             state.peaks = replace(state.peaks, distrusted=others)
+            latest = state.signal.latest
+            if state.ageing.possible_fracture and not (latest and latest.possible_fracture):
+                state.ageing = replace(state.ageing, possible_fracture=False)
+                self._forecast(state.ageing, None)
         elif state.failed_ns is None:
             values = self._take_finding(ageing.inspect(config, state.ageing, event), time_ns)
         self._record(time_ns, None, values)

@@ -7,7 +7,7 @@ from shm_service.processor.assessment import Status
 from shm_service.processor.config import JointConfig
 from shm_service.processor.metrics import belies_curve
 from shm_service.processor.outlook import Outlook
-from shm_service.processor.prediction import Prediction
+from shm_service.processor.prediction import FRACTURE_PROBABILITY, Prediction
 from shm_service.processor.state import JointState
 from shm_service.processor.usage import DAY_S
 
@@ -41,7 +41,10 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
     if seen is None:
         return
     if seen.possible_fracture:
-        yield "This may be a gauge fault or a sudden fracture: no sound gauge can tell them apart."
+        yield (
+            "This may be a gauge fault or a sudden fracture: no sound gauge can tell them apart. "
+            f"The forecast allows a {FRACTURE_PROBABILITY:.0%} chance that the joint has broken."
+        )
     for gauge in seen.gauges:
         if gauge.fault:
             detail = f": {gauge.detail.rstrip('.')}" if gauge.detail else ""

@@ -5,32 +5,29 @@ from typing import Annotated, Any
 
 import typer
 
+from shm_service.cli.file_options import (
+    MapFlag,
+    ReadFlags,
+    UnitFlag,
+    print_warnings,
+    printable,
+    with_flag_groups,
+)
 from shm_service.cli.options import DEFAULT_URL, ApiKey, ServiceUrl
 from shm_service.cli.output import JsonFlag, print_json
+from shm_service.files.pairs import columns_of, units_of
 
 app = typer.Typer()
 
 
 @app.command()
+@with_flag_groups
 def replay(
     file: Annotated[Path, typer.Argument(help="A recorded test, in any format that shm reads.")],
     joint: Annotated[str, typer.Option(help="A registered joint.")],
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="CHANNEL=COLUMN", help="Where a channel is; 'none' leaves it out."),
-    ] = None,
-    unit: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN=UNIT", help="By default the file's, else the channel's."),
-    ] = None,
-    frequency: Annotated[
-        float | None, typer.Option(help="Cycles a second, for a file with cycle numbers only.")
-    ] = None,
-    rate: Annotated[float | None, typer.Option(help="Rows a second, if it tells no time.")] = None,
-    start: Annotated[
-        str | None, typer.Option(help="When it began. By default its own date, or it ends now.")
-    ] = None,
-    timezone: Annotated[str | None, typer.Option(help="Of its stamps. [default: UTC]")] = None,
+    reading: ReadFlags,
+    mapped: MapFlag = None,
+    unit: UnitFlag = None,
     speed: Annotated[
         float | None, typer.Option(min=1e-3, help="1 is real time. [default: as fast as it can]")
     ] = None,
@@ -43,14 +40,12 @@ def replay(
     from rich.progress import Progress
 
     from shm_connectors.client import Client, joint_path
-    from shm_connectors.files.table import ReadOptions
     from shm_connectors.timestamps import format_time
     from shm_service.replay import open_recording, stream
 
-    options = ReadOptions(timezone=timezone, rate_hz=rate, frequency_hz=frequency)
-    columns, units = _pairs(column, "--column"), _pairs(unit, "--unit")
+    columns, units = columns_of(mapped), units_of(unit)
     with Client(url, api_key) as client:
-        recording = open_recording(client, file, joint, columns, units, options, start)
+        recording = open_recording(client, file, joint, columns, units, reading.options())
         with Progress(console=Console(stderr=True), disable=as_json) as progress:
             task = progress.add_task("Replaying", total=recording.rows)
             state = stream(client, recording, speed, lambda rows: progress.advance(task, rows))
@@ -73,20 +68,13 @@ def replay(
         _show(result)
 
 
-def _pairs(texts: list[str] | None, option: str) -> dict[str, str]:
-    pairs = [text.partition("=") for text in texts or ()]
-    if not all(name and value for name, _, value in pairs):
-        raise typer.BadParameter("takes NAME=VALUE", param_hint=option)
-    return {name: value for name, _, value in pairs}
-
-
 def _show(result: dict[str, Any]) -> None:
     def number(value: float | None, form: str) -> str:
         return "unknown" if value is None else format(value, form)
 
     low, middle, high = (number(left, ",.0f") for left in result["remaining_cycles"].values())
     print(f"Sent {result['samples']:,} samples, stamped {result['start']} to {result['end']}.")
-    print("Columns:", ", ".join(f"{name} = {at}" for name, at in result["columns"].items()))
+    print(printable(", ".join(f"{name} from {at!r}" for name, at in result["columns"].items())))
     print(
         f"{result['joint']} is {result['status']} after {result['cycles']:,.0f} cycles: stiffness "
         f"ratio {number(result['stiffness_ratio'], '.3f')}, damage index "
@@ -95,5 +83,4 @@ def _show(result: dict[str, Any]) -> None:
     print(f"Remaining cycles: {middle} (90 % interval {low} to {high}).")
     for alert in result["alerts"]:
         print(f"Alert ({alert['kind']}, {alert['severity']}, {alert['state']}): {alert['title']}")
-    for warning in result["warnings"]:
-        print(f"Note: {warning}")
+    print_warnings(result["warnings"])

@@ -45,6 +45,21 @@ def test_a_faulty_gauge_alerts_as_such_until_it_is_replaced():
     assert joint.view().status == "healthy"
 
 
+def test_what_may_be_a_fracture_shortens_the_forecast_until_the_gauge_is_replaced():
+    batch = machine(1000)
+    batch.channels["sg1"][16_000:] = np.random.default_rng(0).normal(size=4000)
+    joint = Joint(events=[event("gauge_replaced", at_cycle(1001))]).feed(batch)
+    forecast = joint.forecast()
+    assert (forecast.status, [alert.severity for alert in joint.fired("sensor")]) == (
+        "critical",
+        ["critical"],
+    )
+    assert forecast.remaining_cycles.p05 <= 1 < 10_000 < forecast.remaining_cycles.p95
+    assert any("gauge fault or a sudden fracture" in line for line in forecast.warnings)
+    assert not joint.fired("damage", "life")
+    assert joint.catch_up().forecast().remaining_cycles.p05 > 1000
+
+
 def test_a_repair_restarts_damage_and_closes_the_alerts():
     joint = Joint(events=[event("repaired", at_cycle(1500) + HOUR_NS)])
     joint.feed(machine(1500, compliance=three_stages(1500)))

@@ -73,10 +73,10 @@ def test_replay_asks_where_it_would_have_to_guess(served, tmp_path):
 
     refused = run_shm(*replay)
     assert refused.returncode == 2
-    assert "--column sg1=COLUMN" in refused.stderr
+    assert "--map 'sg1=COLUMN'" in refused.stderr
     assert served.state("rig")["samples"] == 0
 
-    result = shm_json(*replay, "--column", "sg1=Right", "--start", "2024-05-01T12:00:00Z")
+    result = shm_json(*replay, "--map", "sg1=Right", "--start", "2024-05-01T12:00:00Z")
     assert (result["start"], result["end"]) == ("2024-05-01T12:00:00Z", "2024-05-01T12:00:19.99Z")
     assert (result["status"], result["warnings"]) == ("healthy", [])
     assert served.state("rig")["indicators"]["stiffness"] == pytest.approx(1 / 500, rel=0.01)

@@ -117,6 +117,6 @@ def test_each_joint_is_warned_of_by_a_type_that_never_saw_it(service, folder, ca
         client.put(f"/v1/joint-types/without-{name}", joint_type.model_dump(mode="json"))
         served.register(name, MACHINE, f"without-{name}")
         path, options = folder / "raw" / f"{name}.csv.gz", ReadOptions(frequency_hz=3.0)
-        recording = open_recording(client, path, name, {}, {}, options, None)
+        recording = open_recording(client, path, name, {}, {}, options)
         stream(client, recording, None, lambda rows: None)
     check_replayed(service, campaign, name, recording.start_ns, 3.0)
