@@ -34,9 +34,10 @@ def score_table(scores: Mapping[str, Scores]) -> Table:
             return "–"
         return pattern.format(value * scale) if value * scale < 1e4 else ">9999"
 
+    most = max(each.forecasts for each in scores.values())
     rows = [
         [
-            method,
+            method if each.forecasts == most else f"{method} ({each.forecasts} of {most})",
             *(shown(getattr(each, field), 100, "{:.1f} %") for field in _HEADINGS),
             shown(each.median_width, 1, "{:.2f}"),
             shown(each.crps_log_life, 1, "{:.3f}"),

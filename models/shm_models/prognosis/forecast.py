@@ -108,9 +108,8 @@ def forecast(
     notes = [*warn.about_type(calibration), *warn.about_load(calibration, so_far, ahead)]
     notes += _about_history(histories, powers, monitored, past)
     if scale and index is not None and index > scale.limit_index:
-        last_stage = (monitored + (past or 0.0)) * factor * (1 / THRESHOLD_FRACTION - 1)
-        ending = LifeDistribution(np.array([last_stage]), np.ones(1))
-        unscored["damage_threshold"] = ending, _THRESHOLD_WEIGHT
+        age = (monitored + (past or 0.0)) * factor
+        unscored["damage_threshold"] = _last_stage(age, index / scale.limit_index)
         notes.append(warn.BEYOND_THRESHOLD)
     for name, (life, weight) in unscored.items():
         fused, lives[name] = posterior.shortened(fused, life, weight), life
@@ -188,6 +187,13 @@ def _change_of_load(
     # Damage may also run another course at a load that was never tested.
     course_doubt = min(2 * max(prior.excess(so_far) - warn.LOAD_TOLERANCE, 0.0), 0.3)
     return factor, min(math.hypot(slope_doubt, course_doubt), 2.0)
+
+
+def _last_stage(age: float, excess: float) -> tuple[LifeDistribution, float]:
+    """The further damage is past its limit, the less life is left and the less room for doubt."""
+    room = max(excess**-2, 1e-4)
+    longest = age * (1 / THRESHOLD_FRACTION - 1) * room
+    return LifeDistribution(np.array([longest]), np.ones(1)), 1 - (1 - _THRESHOLD_WEIGHT) * room
 
 
 def _weights(

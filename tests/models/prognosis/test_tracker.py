@@ -162,6 +162,14 @@ def test_sudden_damage_shows_within_three_readings():
     assert "beyond_failure_threshold" in codes(result)
 
 
+def test_a_fractured_joint_has_next_to_no_life():
+    state = aged(COMPOSITE, flat, 1e6, 1.0, 2.2, rows=3000)
+    for _ in range(3):
+        state = tracker.update(COMPOSITE, state, 1, 2.2, {"stiffness": 0.15})
+    low, _, high = quantiles(tracker.forecast(COMPOSITE, state))
+    assert 0 < low < high < 10
+
+
 def test_density_of_readings_is_no_evidence():
     sparse, dense = (
         quantiles(tracker.forecast(ACRYLIC, aged(ACRYLIC, softening, 2e4, 0.6, 5, rows, noise=0)))
