@@ -17,6 +17,8 @@ from shm_service.store.streams import BEGINNING_NS
 from shm_service.store.tables import assessments
 
 _LEASE_NS = 20 * 10**9
+# Rounds are spaced so that finding their joints takes a small share of the store's time.
+_REST_FACTOR, _LONGEST_REST_S = 20, 60
 _JOINTS_AT_ONCE = 100
 _ASSESSMENTS_AT_ONCE = 500
 
@@ -58,13 +60,17 @@ class Sweep:
         self._sink = sink
         self._with_readings = with_readings
         self._began_ns = 0
+        self._next_round = 0.0
         self._due: list[tuple[str, bool]] = []
 
     def lease(self) -> list[Lease]:
         """Take the next few joints, if the round has any left."""
-        if not self._due:
+        if not self._due and (began := time.monotonic()) >= self._next_round:
             self._began_ns = time.time_ns()
             self._due = self._find_due()
+            self._next_round = began + min(
+                _REST_FACTOR * (time.monotonic() - began), _LONGEST_REST_S
+            )
         while self._due:
             some, self._due = self._due[:_JOINTS_AT_ONCE], self._due[_JOINTS_AT_ONCE:]
             if new := [joint for joint, known in some if not known]:
