@@ -11,6 +11,7 @@ from shm_models.signal.temperature import TemperatureFit
 
 _SOFTENING, _SOFTENING_DOUBT = 0.002, 0.004
 _ROOM_DEGC = 20.0
+_LARGEST_SOFTENING = math.log(100)
 _SMALLEST_ERROR, _LARGEST_ERROR = 0.001, 0.015
 LARGEST_THERMAL_ERROR = 0.02
 _RAMP_WINDOWS, _RAMP_CYCLES = 16, 50
@@ -75,6 +76,7 @@ def correct(
         error = max(reading.error, gauge.scatter, 2 * _SMALLEST_ERROR)
         fit = temperature.learn(fit, value, error, weather.slope, cycles, 1.0)
     thermal, doubt, per_degree = temperature.effect(fit, weather.slope, fit.origin)
+    thermal = min(max(thermal, -_LARGEST_SOFTENING), _LARGEST_SOFTENING)
     return fit, value - thermal, math.hypot(doubt, per_degree * weather.error)
 
 

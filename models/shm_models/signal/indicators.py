@@ -34,7 +34,7 @@ def gather(window: Window) -> Evidence:
         measures = GAUGE <= seen.track.kind <= MEAN and index not in window.findings
         if measures and (now := _read(window, index)):
             evidence.readings[index] = now
-            if now.gain and _update_compliance(window, index, now):
+            if 1e-30 < abs(now.gain) < 1e30 and _update_compliance(window, index, now):
                 evidence.compliances.append(index)
             if window.is_sound(index) and _update_level(window, index, now):
                 evidence.levels.append(index)

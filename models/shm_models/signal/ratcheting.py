@@ -86,7 +86,7 @@ def update(level: Level, channel: Channel, now: LevelReading, weather: Weather |
     value, doubt = now.value, 0.0
     if weather and level.apparent:
         if weather.error < 1:
-            scale = 3 * (now.span or abs(now.value) or 1.0)
+            scale = 3 * max(now.span or abs(now.value), 1e-6)
             error = max(now.error, level.scatter, 0.001 * scale)
             level.apparent = temperature.learn(
                 level.apparent, value, error, weather.level, now.cycles, scale

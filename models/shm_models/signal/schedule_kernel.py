@@ -151,7 +151,7 @@ def _start_burst(core: Record, tracks: Records, time_ns: int, gap: bool) -> None
     set_gap(core, tracks)
     if gap:
         elapsed = float(time_ns - core.measured_ns)
-        count.fill_gap(core, elapsed - core.gap_ns / 4)
+        count.fill_gap(core, max(elapsed - core.gap_ns / 4, 0.0))
         core.rate_ns += core.gap_ns / 4
         core.longest_gap = max(elapsed, 0.9 * core.longest_gap)
     core.last_burst_rows, core.burst_rows = core.burst_rows, 0

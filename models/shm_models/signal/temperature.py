@@ -55,6 +55,9 @@ def learn(
     # Over a narrow span the thermometer's own noise would teach a coefficient of zero.
     learns = max(fit.high, temperature) - min(fit.low, temperature) > _SMALLEST_SPAN_DEGC
     table = _update(fit.table, value, error, temperature - fit.origin, age, scale, learns)
+    if not math.isfinite(table.sum()):
+        # Rounding can ruin the covariance after a jump of many orders of magnitude.
+        return TemperatureFit(fit.table, fit.origin, fit.low, fit.high)
     low = fit.low + 0.2 * min(temperature - fit.low, 0.0)
     high = fit.high + 0.2 * max(temperature - fit.high, 0.0)
     return TemperatureFit(table, fit.origin, low, high, cycles)

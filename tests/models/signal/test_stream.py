@@ -136,3 +136,13 @@ def test_a_state_of_other_channels_is_refused():
 def test_bad_settings_are_refused(build, cause):
     with pytest.raises(ModelInputError, match=cause):
         build()
+
+
+@pytest.mark.parametrize("scale", [0, 1e-200, 1e30])
+def test_absurd_sizes_leave_every_indicator_finite(scale):
+    values = scale * (1 + noise(600, 0.01))
+    values[300:] *= 1e20
+    channels = {"k": values, "mean": values, "t": 20 + 10 * np.sin(np.arange(600) / 9)}
+    _, seen = feed(configure(*channels, loading="constant"), channels)
+    assert np.isfinite([value for o in seen for value in o.indicators.values()]).all()
+    assert seen[-1].cycles > 550
