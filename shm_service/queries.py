@@ -149,14 +149,15 @@ def status_counts(service: Runtime, structure: str | None = None) -> dict[str, d
     if structure is not None:
         each = each.where(joints.c.structure == structure)
     row = each.subquery().c
+    # Grouped by structure first, SQLite walks that index and takes several times as long.
     query = sa.select(row.structure, row.status, sa.func.count()).group_by(
-        row.structure, row.status
+        row.status, row.structure
     )
     counts: dict[str, dict[str, int]] = {}
     with service.database.read() as connection:
-        for name, status, count in connection.execute(query.order_by(row.structure)):
+        for name, status, count in connection.execute(query):
             counts.setdefault(name, {})[status] = count
-    return counts
+    return dict(sorted(counts.items()))
 
 
 def shown_status(service: Runtime, joint_id: str) -> Status:
