@@ -1,6 +1,9 @@
 """The loop over rows, which runs until a window closes.
 
-numba's cache notices edits to this file only: touch it after editing a kernel that it calls.
+numba's cache notices edits to this file only, so it carries a digest of the kernels that it
+calls. A test keeps that up to date.
+
+Digest: 00819c142284
 """
 
 import math
