@@ -53,6 +53,11 @@ def _reading_warnings(stream: Stream) -> list[str]:
     pending = stream.admitted - stream.processed
     if stream.error:
         warnings.append(f"Processing has failed, and new readings are waiting: {stream.error}")
+    elif stream.replay_from_ns is not None and stream.replay_due_ns:
+        warnings.append(
+            "Computing the joint again has failed and will be retried; the service's log has the "
+            "cause. Until then this answer lacks that change."
+        )
     elif stream.replay_from_ns is not None:
         warnings.append("The joint is being computed again; this is the answer from before.")
     elif pending >= _BEHIND_BATCHES:

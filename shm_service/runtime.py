@@ -87,7 +87,9 @@ class Runtime:
         """Start the work of `shm worker`: all that follows from the readings, but for paging."""
         # Behind Kafka this finds only leftovers, such as the readings of a joint just registered.
         idle_s = 0.25 if self.kafka is None else 2.0
-        self._tasks.repeat("processor", self.worker.process_pending, idle_s, self._readings_arrived)
+        quick = partial(self.worker.process_pending, quick_only=True)
+        self._tasks.repeat("processor", quick, idle_s, self._readings_arrived)
+        self._tasks.repeat("bulk-processor", self._process_bulky, 1.0, self.worker.bulky_waiting)
         self._tasks.repeat("replay", self._replay, 1.0, self._setup_changed)
         self._tasks.repeat("upkeep", self._keep_up, self.settings.upkeep_interval_s)
         if self.kafka is not None:
@@ -142,6 +144,12 @@ class Runtime:
         self._tasks.repeat("archiver", archiver.archive_pending, 1.0)
         window_ns = self.settings.reorder_window_ns
         self._tasks.repeat("comparer", partial(admit_held, self.database, archive, window_ns), 1.0)
+
+    def _process_bulky(self) -> bool:
+        if found := self.worker.process_bulky():
+            # What arrived just as a joint left this lane is the other's to take.
+            self._readings_arrived.set()
+        return found
 
     def _replay(self) -> bool:
         if replayed := self.worker.replay_pending(self._tasks.stopping):

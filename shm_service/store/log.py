@@ -14,6 +14,7 @@ from shm_service.store.admission import Admit, Receipt, admit
 from shm_service.store.database import Database
 
 _GROUP_BATCHES = 500
+_GATHER_S = 0.02
 _Entry = tuple[Batch, Future[Receipt]]
 
 
@@ -66,6 +67,9 @@ class SqlLog:
                 self._write(group)
             if len(group) < len(entries):
                 return
+            if len(group) > 2:
+                # With many senders, a larger group is cheaper than a sooner one.
+                time.sleep(_GATHER_S * min(len(group) / 8, 1))
 
     def _write(self, group: list[_Entry]) -> None:
         try:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import msgspec
@@ -40,9 +41,12 @@ def commit(connection: sa.Connection, work: Sequence[Finished], window_ns: int) 
     state_rows: list[dict[str, Any]] = []
     summary_rows: list[dict[str, Any]] = []
     for update, packed, summary in work:
-        joint, stream = update.joint.id, update.stream
-        if locked[joint].version != stream.version:
+        joint = update.joint.id
+        if locked[joint].version != update.stream.version:
             continue
+        # On a copy, so that the work can be tried again after a rollback.
+        update = copy(update)
+        stream = update.stream = copy(update.stream)
         _write_history(connection, update, window_ns)
         _write_alerts(connection, update, summary)
         stream.late_samples = locked[joint].late_samples - update.late_samples_taken

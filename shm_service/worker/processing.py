@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterable, Sequence
 
 import sqlalchemy as sa
 
+from shm_connectors.batch import Batch
+from shm_service.errors import UnavailableError
 from shm_service.processor.step import initial_state
 from shm_service.processor.views import summary
 from shm_service.store import streams, tables
@@ -23,6 +25,8 @@ log = logging.getLogger(__name__)
 _CACHED_JOINTS = 4_000
 # Work is committed this often, so that an alert does not wait for the other joints.
 _GROUP_S = 0.05
+# Under load, a pass this long shares its fixed costs among more joints.
+_BUSY_PASS_S = 0.1
 _RETRY_NS = 30 * 10**9
 
 _row = tables.streams.c
@@ -45,11 +49,31 @@ class JointWorker:
         self._series = series
         self._window_ns = window_ns
         self._recent: OrderedDict[str, Update] = OrderedDict()
+        self._bulky: set[str] = set()
+        self.bulky_waiting = threading.Event()
 
-    def process_pending(self) -> bool:
-        """Take one slice of each joint's new readings, and say whether there were any."""
-        waiting = self._select(_WITH_NEW_BLOCKS)
-        found = bool(waiting)
+    def process_pending(self, *, quick_only: bool = False) -> bool:
+        """Take one slice of each joint's new readings, and say whether there were any.
+
+        With `quick_only`, a slice that could take long is left to `process_bulky`.
+        """
+        began = time.monotonic()
+        waiting = [s.joint for s in self._select(_WITH_NEW_BLOCKS) if s.joint not in self._bulky]
+        self._process(waiting, quick_only=quick_only)
+        if quick_only and len(waiting) > 2:
+            time.sleep(max(0.0, began + _BUSY_PASS_S - time.monotonic()))
+        return bool(waiting)
+
+    def process_bulky(self) -> bool:
+        """The second lane, so that one joint's import or backlog holds up no other's alerts."""
+        joints = list(self._bulky)
+        for joint in joints:
+            if not self._process([joint], quick_only=False):
+                self._bulky.discard(joint)
+        return bool(joints)
+
+    def _process(self, waiting: list[str], *, quick_only: bool) -> bool:
+        found = False
         while waiting:
             deadline = time.monotonic() + _GROUP_S
             work: list[Finished] = []
@@ -57,12 +81,31 @@ class JointWorker:
             with self._database.read() as connection:
                 while waiting and time.monotonic() < deadline:
                     # Read again, to take in what has arrived while the others were processed.
-                    some, waiting = waiting[:16], waiting[16:]
-                    fresh = _with_new_blocks(connection, [stream.joint for stream in some])
-                    work += self._advance(connection, fresh, failures)
+                    fresh, waiting = _with_new_blocks(connection, waiting[:32]), waiting[32:]
+                    work += self._advance(connection, fresh, failures, quick_only=quick_only)
+            if work or failures:
+                found = True
+                self._write(work, failures)
+        return found
+
+    def _write(
+        self, work: Sequence[Finished], failures: Sequence[tuple[Stream, Exception]] = ()
+    ) -> None:
+        try:
             with self._database.write() as connection:
                 self._commit(connection, work, failures)
-        return found
+        except UnavailableError:
+            raise
+        except Exception as error:
+            # A result that cannot be stored must not take the rest of its group down with it.
+            if not work:
+                raise
+            if len(work) == 1:
+                self._write([], [*failures, (work[0][0].stream, error)])
+                return
+            for finished in work:
+                self._write([finished])
+            self._write([], failures)
 
     def process_in(self, connection: sa.Connection, joints: Collection[str]) -> None:
         """Take all the new readings of these joints, inside the caller's write transaction."""
@@ -91,8 +134,7 @@ class JointWorker:
             with self._database.write() as connection:
                 self._put_off(connection, stream, error)
             return
-        with self._database.write() as connection:
-            commit(connection, work, self._window_ns)
+        self._write(work)
 
     def _put_off(self, connection: sa.Connection, stream: Stream, error: Exception) -> None:
         """An archive that is down must not hold up readings that the old state can take."""
@@ -138,6 +180,8 @@ class JointWorker:
         connection: sa.Connection,
         waiting: Iterable[Stream],
         failures: list[tuple[Stream, Exception]],
+        *,
+        quick_only: bool = False,
     ) -> list[Finished]:
         work = []
         for stream in waiting:
@@ -147,7 +191,12 @@ class JointWorker:
                     update = Update(stream, last.joint, last.config, last.state)
                 else:
                     update = self._load(connection, stream)
-                update.take_new_blocks(connection, self._series, self._window_ns)
+                if (new := update.read_new_blocks(connection)) is not None:
+                    if quick_only and _is_bulky(new):
+                        self._bulky.add(stream.joint)
+                        self.bulky_waiting.set()
+                        continue
+                    update.take_new(new, connection, self._series, self._window_ns)
                 work.append(_finish(update))
             except sa.exc.DBAPIError:
                 raise
@@ -180,6 +229,13 @@ class JointWorker:
 def _with_new_blocks(connection: sa.Connection, joints: Collection[str]) -> list[Stream]:
     values = {"joints": list(joints), "now": time.time_ns()}
     return [Stream(*row) for row in connection.execute(_NAMED_WITH_NEW_BLOCKS, values)]
+
+
+def _is_bulky(batch: Batch) -> bool:
+    """Many rows, or rows so far apart that each may close a window and call for a forecast."""
+    return len(batch) > 20_000 or (
+        len(batch) > 100 and batch.end_ns - batch.start_ns > 3600 * 10**9
+    )
 
 
 def _finish(update: Update) -> Finished:

@@ -41,17 +41,18 @@ class Update:
     def time_ns(self) -> int:
         return BEGINNING_NS if self.state.time_ns is None else self.state.time_ns
 
-    def take_new_blocks(
-        self, connection: sa.Connection, series: SeriesStore, window_ns: int
-    ) -> None:
-        """Step through the next slice of the log, going back first if it is out of order."""
-        stream = self.stream
-        batches, stream.processed = blocks_after(
-            connection, stream, stream.processed, include_late=False
+    def read_new_blocks(self, connection: sa.Connection) -> Batch | None:
+        """The next slice of the log, which the position moves past; None if all of it is late."""
+        batches, self.stream.processed = blocks_after(
+            connection, self.stream, self.stream.processed, include_late=False
         )
-        if not batches:
-            return
-        new = merge(batches)
+        return merge(batches) if batches else None
+
+    def take_new(
+        self, new: Batch, connection: sa.Connection, series: SeriesStore, window_ns: int
+    ) -> None:
+        """Step through a slice, going back first if it is out of order."""
+        stream = self.stream
         self.backfill = new.backfill
         if new.start_ns > self.time_ns:
             self.take([new])
@@ -83,9 +84,11 @@ class Update:
     def take(self, batches: Iterable[Batch]) -> None:
         declared = self.joint.spec.channels
         for batch in batches:
-            # A channel that has been taken off the joint stays in the store.
-            channels = {name: batch.channels[name] for name in batch.channels if name in declared}
-            self._add(step(self.config, self.state, replace(batch, channels=channels)))
+            if not batch.channels.keys() <= declared.keys():
+                # A channel that has been taken off the joint stays in the store.
+                kept = {name: batch.channels[name] for name in batch.channels if name in declared}
+                batch = replace(batch, channels=kept)
+            self._add(step(self.config, self.state, batch))
 
     def take_events(self) -> None:
         """Apply events dated after the last reading, so that a repair shows at once."""

@@ -199,3 +199,38 @@ def test_extreme_values_do_not_stop_a_joint(service, value):
     assert "NaN" not in condition.forecast(now).model_dump_json()
     assert queries.ranked_joints(service)[1] == 1
     assert list(queries.assessments(service, "j"))
+
+
+def test_a_result_that_cannot_be_stored_stalls_no_other_joint(service):
+    service.registry.put_joint("broken", SPEC)
+    with service.database.write() as connection:
+        connection.exec_driver_sql(
+            "CREATE TRIGGER refuse BEFORE INSERT ON joint_states WHEN new.joint = 'broken' "
+            "BEGIN SELECT raise(ABORT, 'refused'); END"
+        )
+    for joint in ("broken", "j"):
+        service.ingest.submit(replace(WHOLE, joint=joint)).result()
+    drain(service)
+    assert_as_one_pass(service)
+    assert "refused" in queries.stream(service, "broken").error
+
+
+def test_a_bulky_backlog_takes_the_second_lane(service):
+    service.registry.put_joint("live", SPEC)
+    service.ingest.submit(WHOLE).result()
+    service.ingest.submit(ageing_joint("live", cycles=5)).result()
+    service.worker.process_pending(quick_only=True)
+    assert [queries.current(service, joint).state.samples for joint in ("j", "live")] == [0, 100]
+    while service.worker.process_bulky():
+        pass
+    assert_as_one_pass(service)
+
+
+def test_half_arrived_channels_raise_no_alert_on_a_sound_joint(service):
+    sound = ageing_joint("j", growth=0)
+    feed(service, [only(part, name) for part in pieces(sound, 6000) for name in ("sg1", "f")])
+    feed(service, [only(ageing_joint("j", 9000, 0, 1, sound.end_ns + SECOND // 20), "f")])
+    with service.database.read() as connection:
+        kinds = connection.scalars(sa.text("SELECT kind FROM alerts")).all()
+    # Only the last step, a gauge that really stays away, is worth one.
+    assert kinds == ["sensor"]
