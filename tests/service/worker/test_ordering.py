@@ -226,11 +226,14 @@ def test_a_bulky_backlog_takes_the_second_lane(service):
     assert_as_one_pass(service)
 
 
-def test_half_arrived_channels_raise_no_alert_on_a_sound_joint(service):
-    sound = ageing_joint("j", growth=0)
-    feed(service, [only(part, name) for part in pieces(sound, 6000) for name in ("sg1", "f")])
-    feed(service, [only(ageing_joint("j", 9000, 0, 1, sound.end_ns + SECOND // 20), "f")])
+@pytest.mark.parametrize("order", [("sg1", "f"), ("f", "sg1")])
+def test_half_arrived_channels_page_nobody(service, order):
+    *whole_parts, last = pieces(ageing_joint("j", 3000, growth=0), 20_000)
+    feed(service, [only(part, name) for part in whole_parts for name in order])
+    query = sa.text("SELECT state, told, owed FROM alerts ORDER BY recorded_ns")
     with service.database.read() as connection:
-        kinds = connection.scalars(sa.text("SELECT kind FROM alerts")).all()
-    # Only the last step, a gauge that really stays away, is worth one.
-    assert kinds == ["sensor"]
+        assert set(connection.execute(query)) == {("resolved", None, None)}
+    # A gauge that does stay away is owed a notice, which the dispatcher sends after its pause.
+    feed(service, [only(last, "f")])
+    with service.database.read() as connection:
+        assert connection.execute(query).all()[-1] == ("firing", None, "alert.fired")
