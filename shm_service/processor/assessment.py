@@ -1,7 +1,7 @@
 """What the processor concludes. Every value is JSON-safe, and None means "not known"."""
 
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal
 
 Status = Literal[
     "no_data",
@@ -14,7 +14,6 @@ Status = Literal[
     "critical",
     "failed",
 ]
-STATUSES: tuple[Status, ...] = get_args(Status)
 
 
 @dataclass(frozen=True)
