@@ -13,6 +13,7 @@ from shm_service.alerts.dispatcher import run_dispatcher
 from shm_service.fleet.health import Health
 from shm_service.fleet.held import admit_held, admit_or_hold
 from shm_service.fleet.intake import Intake
+from shm_service.fleet.stalls import end_stalled_sessions
 from shm_service.fleet.trimming import trim_archived, trim_expired
 from shm_service.ingest import Ingest
 from shm_service.settings import Settings
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from shm_service.fleet.kafka_log import KafkaLog
 
 _DAY_NS = 86_400 * 10**9
+_LEAST_STALL_S = 10.0
 
 
 class Runtime:
@@ -95,6 +97,8 @@ class Runtime:
         if self.kafka is not None:
             self._watch_kafka(self.kafka)
             self._start_kafka_worker()
+        if not self.database.is_sqlite:
+            self._guard_against_stalls()
         if self.archive is not None:
             self._start_archiver(self.archive)
 
@@ -136,6 +140,13 @@ class Runtime:
         for feed in feeds(settings, database, self.health):
             self._opened.callback(feed.close)
             self._tasks.repeat(feed.name, feed.publish_pending, 1.0)
+
+    def _guard_against_stalls(self) -> None:
+        """A frozen worker should lose its locks about when it loses its partitions."""
+        stall_s = self.database.stall_s = max(self.settings.kafka_session_timeout_s, _LEAST_STALL_S)
+        self._tasks.repeat(
+            "stall-guard", partial(end_stalled_sessions, self.database, stall_s), 2.0
+        )
 
     def _start_archiver(self, archive: "InfluxArchive") -> None:
         from shm_service.fleet.archiver import Archiver

@@ -24,7 +24,7 @@ from shm_service.fleet.kafka_log import kafka_access
 from shm_service.fleet.positions import FencedError
 from shm_service.settings import Settings
 from shm_service.store.admission import Admit
-from shm_service.store.database import Database
+from shm_service.store.database import Database, limit_stall
 from shm_service.worker.processing import JointWorker
 
 log = logging.getLogger(__name__)
@@ -144,16 +144,10 @@ class KafkaWorker:
         return Letter("kafka", origin, joint, message.value)
 
     def _limit_stall(self, connection: sa.Connection) -> None:
-        """Have PostgreSQL end this transaction if we freeze, so that the next owner can go on.
-
-        The limit doubles with each failed try, so work that is merely slow gets through.
-        """
+        """The limit doubles with each failed try, so work that is merely slow gets through."""
         if not self._database.is_sqlite:
             factor = 2 ** min(self._interruptions - 1, _MOST_DOUBLINGS)
-            limit_ms = round(1000 * self._settings.kafka_session_timeout_s * factor)
-            connection.exec_driver_sql(
-                f"SET LOCAL idle_in_transaction_session_timeout = {limit_ms}"
-            )
+            limit_stall(connection, self._settings.kafka_session_timeout_s * factor)
 
 
 def _loss_notice(following: Letter, count: int) -> tuple[Letter, str]:

@@ -59,9 +59,16 @@ def _upsert_statement(dialect: str, table: sa.Table) -> sa.Insert:
     return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=replaced)
 
 
+def limit_stall(connection: sa.Connection, seconds: float) -> None:
+    """Have PostgreSQL end this transaction if its process freezes, and so free its locks."""
+    limit_ms = round(1000 * seconds)
+    connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {limit_ms}")
+
+
 class Database:
     def __init__(self, engine: sa.Engine) -> None:
         self.engine = engine
+        self.stall_s = 60.0
         self.is_sqlite = engine.dialect.name == "sqlite"
         # SQLite's own wait for its one writer is a sleep loop; a lock hands over at once.
         self._writer: AbstractContextManager[object] = (
@@ -96,8 +103,7 @@ class Database:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
-                # A frozen process must not hold its row locks for ever.
-                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+                limit_stall(connection, self.stall_s)
             yield connection
 
     def close(self) -> None:
@@ -143,7 +149,7 @@ def _create_engine(url: str) -> sa.Engine:
     if address.get_backend_name() in ("postgresql", "postgres"):
         return sa.create_engine(
             address.set(drivername="postgresql+psycopg"),
-            connect_args=_NOTICE_A_LOST_SERVER,
+            connect_args={"application_name": "shm-service", **_NOTICE_A_LOST_SERVER},
             hide_parameters=True,
             max_overflow=15,
             pool_pre_ping=True,

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from shm_connectors.errors import InputError
+from shm_service.fleet.worker_process import work
 from shm_service.settings import Settings, load_settings
-from tests.support.cli import run_shm
 
 
 def test_no_server_has_a_default_address():
@@ -38,8 +38,8 @@ def test_settings_that_do_not_fit_are_refused_without_their_secrets(options, cau
 
 
 def test_a_worker_without_kafka_says_so(tmp_path):
-    result = run_shm("worker", "--data", tmp_path)
-    assert result.returncode == 2 and "SHM_KAFKA_SERVERS" in result.stderr
+    with pytest.raises(InputError, match="SHM_KAFKA_SERVERS"):
+        work(Settings(data=tmp_path), None, print)
 
 
 @pytest.mark.parametrize("log_format", ["text", "json"])

@@ -155,7 +155,10 @@ def test_late_readings_are_reported_and_a_reprocess_takes_them_in(served, joint)
     wait_until(lambda: served.state(joint)["readings"]["late_samples"] == 1000, "it is reported")
     assert served.state(joint)["samples"] == len(whole) - 1000
     assert raw_readings(served, joint) == as_raw(whole)
-    shm_json("reprocess", joint, "--data", served.data, env=served.env)
+    if "kafka_servers" in served.settings:
+        shm_json("reprocess", joint, env=served.env)
+    else:
+        served.http.post(f"{joint_path(joint)}/reprocess").raise_for_status()
     assert assert_as_one_pass(served, whole)["readings"]["late_samples"] == 0
 
 

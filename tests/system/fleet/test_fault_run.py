@@ -68,6 +68,9 @@ class Traffic:
         self._allowed.release(ROUNDS_A_FAULT)
         wait_until(lambda: self.acknowledged >= under_way, "batches are flowing")
 
+    def wait_for_all(self):
+        wait_until(lambda: self.acknowledged == self._batches_allowed, "all are acknowledged")
+
     def close(self):
         self._given_up.set()
         self._allowed.release(100)
@@ -84,8 +87,8 @@ def wait_until_shared(*workers):
 
 
 def test_nothing_is_lost_and_all_ends_as_an_undisturbed_embedded_run(tmp_path):
-    signals = [ageing(f"joint-{n:02}", cycles=540, life=540 + 20 * n) for n in range(JOINTS)]
-    rounds = list(zip(*(pieces(whole, 600) for whole in signals), strict=True))
+    signals = [ageing(f"joint-{n:02}", cycles=270, life=270 + 10 * n) for n in range(JOINTS)]
+    rounds = list(zip(*(pieces(whole, 300) for whole in signals), strict=True))
     assert len(rounds) == FAULTS * ROUNDS_A_FAULT
 
     with ExitStack() as stack:
@@ -97,7 +100,7 @@ def test_nothing_is_lost_and_all_ends_as_an_undisturbed_embedded_run(tmp_path):
         )
         settings = kafka_settings(kafka) | influx_settings(influx)
         settings |= {"state_url": postgres.new_database(), "kafka_worker": False}
-        env = as_env(settings | {"reorder_window_s": 15, "upkeep_interval_s": 3})
+        env = as_env(settings | {"reorder_window_s": 10, "upkeep_interval_s": 3})
         first, second = (start(Worker(tmp_path / f"worker-{n}.log", env)) for n in (1, 2))
         api = start(Served(tmp_path / "api", env))
         # A second API process, and with it a second dispatcher.
@@ -131,6 +134,7 @@ def test_nothing_is_lost_and_all_ends_as_an_undisturbed_embedded_run(tmp_path):
         traffic.flow()
         postgres.kill()
         wait_until(lambda: third.http.get("/readyz").status_code == 503, "the outage shows")
+        traffic.wait_for_all()
         postgres.start()
 
         traffic.flow()

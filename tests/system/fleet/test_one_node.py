@@ -3,7 +3,7 @@
 import sqlite3
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from shm_connectors.errors import InputError
 from shm_connectors.frame import encode_frame
 from shm_connectors.sender import Sender
 from shm_service.store.backup import back_up, restore
+from shm_service.store.database import Database, embedded_url
+from shm_service.store.keys import create_key
 from tests.support.cli import run_shm, shm_json
 from tests.support.fleet import ageing, as_raw, pieces, raw_readings, state_at
 from tests.support.servers import wait_until
@@ -90,14 +92,15 @@ def test_a_refused_batch_is_set_aside_and_blocks_nothing(served, client, tmp_pat
 def test_a_backup_taken_under_writes_restores_to_a_working_service(served, tmp_path):
     served.register("saved")
     whole = ageing("saved")
-    parts = pieces(whole, 20)
-    for part in parts[:100]:
+    parts = pieces(whole, 100)
+    for part in parts[:20]:
         served.send(part)
     backup, folder = tmp_path / "backup.db", tmp_path / "new"
     with ThreadPoolExecutor(1) as pool:
         taking = pool.submit(shm_json, "backup", backup, "--data", served.data)
-        for part in parts[100:]:
+        for part in parts[20:]:
             served.send(part)
+            wait([taking], timeout=0.05)
         assert taking.result()["size_bytes"] == backup.stat().st_size
     assert backup.stat().st_mode & 0o077 == 0
 
@@ -140,13 +143,14 @@ def test_backup_and_restore_refuse_by_name(served, tmp_path):
 
 
 def test_keys_guard_line_protocol_and_a_wrong_one_keeps_the_spool(tmp_path):
-    def key(*options):
-        return shm_json("keys", "create", "k", *options, "--data", served.data)["key"]
+    def key(scope, structure=None):
+        with closing(Database.open(embedded_url(served.data))) as database:
+            return create_key(database, scope, [scope], structure)[1]
 
     with Served(tmp_path) as served:
         served.register("ours")
         served.register("theirs", structure="other")
-        admin, held = key("--scope", "admin"), key("--scope", "ingest", "--structure", "rig")
+        admin, held = key("admin"), key("ingest", "rig")
         wait_until(lambda: served.http.get("/metrics").status_code == 401, "keys are needed")
         assert served.http.get("/readyz").status_code == 200
         assert served.http.post("/write", content="ours f=1").status_code == 401
