@@ -161,6 +161,10 @@ def _signal_config(spec: JointSpec, joint_type: JointType) -> SignalConfig:
     falling = (
         {gauge.channel for gauge in joint_type.geometry.gauges} if joint_type.geometry else set()
     )
+    if joint_type.geometry and joint_type.geometry.kind == "single-lap":
+        # A heavier load straightens a single lap, and so stiffens it.
+        gripped = ("displacement", "stiffness")
+        falling |= {name for name, given in spec.channels.items() if given.role in gripped}
     if calibration and calibration.stiffness_sign < 0:
         falling = set(spec.channels)
     config = SignalConfig(

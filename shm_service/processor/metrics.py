@@ -45,6 +45,9 @@ def _only_local_strain(config: JointConfig) -> bool:
     if geometry is None or config.joint_type.calibration:
         return False
     placed = {gauge.channel for gauge in geometry.gauges}
+    if geometry.kind == "single-lap" and config.bond_line:
+        # Its stiffness changes with the load, which only the bond line's estimate allows for.
+        placed |= config.bond_line.fields.keys()
     return all(
         channel.name in placed
         for channel in config.signal.channels

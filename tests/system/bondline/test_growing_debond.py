@@ -126,7 +126,6 @@ def test_debond_growth_joins_a_calibrated_forecast_and_a_hot_spot_alerts(service
     assert "initiation_margin" in str(causes)
 
 
-@pytest.mark.xfail(reason="the stiffness and gauge alerts do not allow for the load", strict=True)
 @pytest.mark.parametrize("peaks", [(5, 1.5), (1.5, 6)])
 def test_a_sound_single_lap_is_quiet_when_its_load_level_changes(service, peaks):
     name, slow = f"level-{peaks[0]}", DebondGrowth(1e-22, 4, "g-range")
