@@ -10,6 +10,7 @@ from shm_models.signal.reading import typical_range
 from shm_models.signal.slope import Fit
 
 STUCK_SAMPLES = 128
+_FLAPPING_SHARE = 0.1
 _SECOND_NS, _HOUR_NS = 1e9, 3600e9
 
 
@@ -97,7 +98,9 @@ def check_spikes(seen: Seen) -> Finding | None:
     frequent = health.spikes >= max(2.5, 1e-4 * health.spike_samples)
     if sums.spikes and frequent and not noisier:
         share = health.spikes / health.spike_samples
-        return Finding("spiking", f"{share:.2%} of its values are wild", certain=True)
+        # Nearly nothing but wild values is also how a broken joint flaps.
+        flaps = seen.track.kind == GAUGE and sums.spikes > _FLAPPING_SHARE * sums.samples >= 1
+        return Finding("spiking", f"{share:.2%} of its values are wild", True, flaps)
     return None
 
 
@@ -188,6 +191,11 @@ def _rough(seen: Seen, peaked: bool) -> Finding:
     return Finding("noisy", f"its noise has risen to {seen.noise:.3g}")
 
 
+def has_grown(fit: Fit, gain: float) -> bool:
+    """The gauge still follows the load, but half as far again as at its last sound `gain`."""
+    return fit.explained > 0.9 and abs(fit.gain) - 3 * fit.error > 1.5 * abs(gain) > 0
+
+
 def check_pair(
     gauge: Seen, reference: Seen, fit: Fit, gain: float, may_fall: bool
 ) -> tuple[Finding | None, Finding | None]:
@@ -196,7 +204,9 @@ def check_pair(
     if health.windows < 2 or not gain:
         return None, None
     signal = abs(gain) * fit.reference_rms
-    usual = health.usual_residual * max(signal / health.usual_rms, 1.0)
+    # A softer joint magnifies the reference's noise too, which is no fault of the gauge.
+    response = abs(fit.gain) * fit.reference_rms if has_grown(fit, gain) else signal
+    usual = health.usual_residual * max(response / health.usual_rms, 1.0)
     if fit.residual > max(4 * usual, 0.05 * health.usual_rms) and sums.misfits >= 32:
         misfit2 = sums.misfit2 / sums.misfits
         rougher, other = gauge.noise, abs(gain) * reference.noise

@@ -48,6 +48,7 @@ def judge(health: Health, finding: Finding | None, tested: bool) -> None:
             health.fracture = finding.fracture
         elif health.suspicion >= 3.5:
             health.fault, health.detail = finding.fault, finding.detail
+            health.fracture |= finding.fracture
     elif tested:
         health.suspicion *= 0.75
         health.clean_windows += 1

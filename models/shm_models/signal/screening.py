@@ -6,7 +6,7 @@ from shm_models.signal import faults
 from shm_models.signal.config import Channel, SignalConfig
 from shm_models.signal.faults import Seen
 from shm_models.signal.health import Finding
-from shm_models.signal.layout import GAUGE, MEAN, Core
+from shm_models.signal.layout import CYCLIC, GAUGE, MEAN, STIFFNESS, Core
 from shm_models.signal.slope import Fit
 from shm_models.signal.state import Gauge
 
@@ -40,6 +40,7 @@ def screen(window: Window) -> None:
             finding = faults.check_slow(core, seen)
         elif finding is None and (core.by_rows or index >= core.waves):
             finding = faults.check_spikes(seen) or faults.check_repeated(seen)
+            finding = _check_vanished(window, index) or finding
         elif finding is None:
             finding = _check_waveform(window, index)
         if finding:
@@ -60,6 +61,10 @@ def screen(window: Window) -> None:
         findings.update(rough | findings)
     if core.reference < 0 and window.config.loading == "constant":
         _check_still_cycling(window, gauges)
+    for index, fit in window.fits.items():
+        # Whatever else is wrong with the gauge, it must not hide a joint that has given way.
+        if index in findings and index in gauges and faults.has_grown(fit, window.gain(index)):
+            findings[index] = findings[index]._replace(fracture=True)
 
 
 def _check_waveform(window: Window, index: int) -> Finding | None:
@@ -136,3 +141,13 @@ def _check_still_cycling(window: Window, gauges: list[int]) -> None:
         if lost and seen.health.windows >= 2 and seen.sums.samples and seen.track.flat < 8:
             detail = "it shows no cycles: it is loose, or the load has stopped"
             window.findings.setdefault(index, Finding("detached", detail, True, True))
+
+
+def _check_vanished(window: Window, index: int) -> Finding | None:
+    """A reduced value that stays at 0 gives no reading, and is what a broken joint would send."""
+    track, config = window.seen[index].track, window.config
+    vital = track.kind == STIFFNESS or (track.kind == CYCLIC and config.loading == "constant")
+    known = window.gauges[index].compliance.baseline is not None
+    if vital and known and config.gaps == "loaded" and track.strikes >= 8 and track.y1 == 0:
+        return Finding("detached", "it has fallen to 0", certain=True, fracture=True)
+    return None

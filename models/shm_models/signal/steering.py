@@ -50,7 +50,9 @@ def steer(window: Window, memory: Memory, work: Workspace, peak: float | None) -
     )
     cycles = float(record["cycles"])
     longest = 0.0 if unsure else max(core.target, 4 * (cycles - core.opened_cycles))
-    record["target"] = max(SHORTEST_WINDOW, min(_SHARE_OF_AGE * cycles, longest))
+    # By the monitored age, or a joint that was old at its first reading would wait for a baseline.
+    monitored = cycles - memory.late_start
+    record["target"] = max(SHORTEST_WINDOW, min(_SHARE_OF_AGE * monitored, longest))
     if peak is not None:
         memory.recent_peak = max(peak, 0.95 * memory.recent_peak)
         record["load_limit"] = _PEAK_MARGIN * memory.recent_peak or math.inf

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from shm_models.signal import stream
+from shm_models.signal.config import Channel
 from shm_models.signal.observation import FAULTS
 from tests.support.signals import (
     configure,
@@ -219,3 +220,31 @@ def test_a_lasting_fault_does_not_keep_the_windows_short(fault):
     load = loading("random")
     _, seen = feed(configure("f", "sg"), {"f": load, "sg": spoil(100 * load, fault, 2)})
     assert sum(o.time_ns > stamps(COUNT)[ONSET] for o in seen) < 40
+
+
+@pytest.mark.parametrize("growth", [5, 20, 200])
+@pytest.mark.parametrize(("per_cycle", "sigma"), [(8, 0), (8, 0.03), (40, 0.03), (10, 0.2)])
+def test_a_joint_that_gives_way_is_never_only_a_gauge_fault(growth, per_cycle, sigma):
+    load = sine_load(600, per_cycle)
+    strain = 100 * (load + noise(len(load), sigma, seed=2))
+    strain[500 * per_cycle :] *= growth
+    channels = {"f": load + noise(len(load), sigma), "sg": strain}
+    last = feed(configure("f", "sg"), channels)[1][-1]
+    assert last.possible_fracture or last.stiffness_ratio == pytest.approx(1 / growth, rel=0.05)
+
+
+@pytest.mark.parametrize("role", ["stiffness", "cyclic_strain"])
+@pytest.mark.parametrize(("gaps", "fracture"), [("loaded", True), ("idle", False)])
+def test_a_reduced_value_that_falls_to_zero_may_be_a_fracture(role, gaps, fracture):
+    config = configure(Channel("value", role), loading="constant", gaps=gaps)
+    values = np.r_[30 + noise(550, 0.1), np.zeros(50)]
+    assert feed(config, {"value": values}, stamps(600, 1))[1][-1].possible_fracture == fracture
+
+
+@pytest.mark.parametrize("first", [5e4, 5e7])
+def test_a_joint_that_is_old_at_its_first_reading_is_watched_as_closely_as_a_new_one(first):
+    load = sine_load(300)
+    row = np.arange(len(load))
+    channels = {"f": load, "sg": 100 * load * (1 + 0.2 * row / len(row)), "n": first + row // 20}
+    config = configure("f", "sg", Channel("n", "cycle_count"))
+    assert ratios(feed(config, channels)[1])[-1] == pytest.approx(1 / 1.2, abs=0.02)
