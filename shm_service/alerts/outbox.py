@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
+from shm_connectors.timestamps import SECOND_NS
 from shm_service.alerts import events, paging
 from shm_service.alerts.evaluation import AlertChange, Episode, RuleState
 from shm_service.alerts.tables import alerts
@@ -24,6 +25,7 @@ _OWED = (
     .order_by(alerts.c.changed_ns, alerts.c.id)
     .with_for_update()
 )
+_STRAGGLER_WAIT_NS = 60 * SECOND_NS
 _UNACKNOWLEDGED = dict.fromkeys(("acknowledged_ns", "acknowledged_by", "acknowledged_note"))
 
 
@@ -68,8 +70,25 @@ def record(
 
 
 def _page_owed(connection: sa.Connection, joint_id: str, now_ns: int) -> None:
-    if rows := connection.execute(_OWED, {"joint_id": joint_id}).mappings().all():
-        paging.page(connection, [dict(row) for row in rows], now_ns)
+    rows = []
+    for row in map(dict, connection.execute(_OWED, {"joint_id": joint_id}).mappings().all()):
+        if _may_be_on_its_way(row):
+            paging.save(connection, row, {"due_ns": now_ns + _STRAGGLER_WAIT_NS})
+        else:
+            rows.append(row)
+    if rows:
+        paging.page(connection, rows, now_ns)
+
+
+def _may_be_on_its_way(row: paging.Row) -> bool:
+    """A new alert of silent channels only, which a batch with those channels would withdraw."""
+    if row["told"] is not None or row["state"] != "firing" or row["kind"] != "sensor":
+        return False
+    return all(
+        cause["metric"] == "faulty_gauges"
+        and f"{cause['detail']}, ".count(" silent, ") == cause["value"]
+        for cause in row["causes"]
+    )
 
 
 def move(connection: sa.Connection, joint_id: str, structure: str) -> None:

@@ -201,3 +201,30 @@ def test_alerts_follow_their_joint_to_another_structure(database, joint):
         assert inbox.count_open(connection, ["j1"], "tower") == {
             "j1": {"warning": 0, "critical": 1}
         }
+
+
+def lose_gauges(joint, faults):
+    count = faults.count(",") + 1
+    joint.record(joint.measure("faulty_gauges", [count], details={"faulty_gauges": faults}))
+
+
+def test_a_channel_that_arrives_in_the_next_batch_pages_nobody(database, hook, joint):
+    before = joint.state
+    lose_gauges(joint, "sg1 silent, f silent")
+    joint.state = before
+    joint.record([], replayed=True, rewound=True)
+    let_pass(database, 61)
+    assert told(database, hook) == []
+
+
+def test_a_channel_that_stays_silent_is_paged_after_a_minute(database, hook, joint):
+    lose_gauges(joint, "sg1 silent")
+    assert told(database, hook) == []
+    let_pass(database, 61)
+    assert told(database, hook) == [WARNED]
+
+
+def test_other_faults_do_not_wait_for_a_silent_channel(database, hook, joint):
+    lose_gauges(joint, "sg1 silent")
+    lose_gauges(joint, "sg1 silent, sg2 stuck")
+    assert told(database, hook) == [WARNED]
