@@ -148,3 +148,11 @@ def test_real_raw_files_agree_with_their_published_histories(public_data, tmp_pa
                 np.interp(at, s.history.cycle, s.history.columns[name]) for s in (raw, derived)
             )
             assert ours == pytest.approx(theirs, rel=0.04)
+
+
+def test_an_empty_signal_has_no_cycles(tmp_path):
+    path = tmp_path / "empty.csv"
+    path.write_text("time,load\n")
+    counted = shm_json("cycles", path, "--channel", "load")
+    assert (counted["cycles"], counted["warnings"]) == ([], ["the file has no rows of data"])
+    assert run_shm("cycles", path, "--channel", "strain").returncode == 2
