@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from shm_connectors.batch import Values
+from shm_models.arrays import FloatArray
 from shm_models.signal.config import Channel
 from shm_models.signal.observation import GaugeHealth
 from shm_service.alerts.rules import ResolvedRule
 
 # A peak is reported again once it exceeds the last one reported by this factor.
 _RECORD_STEP = 1.02
+# No joint passes on a load this many times its strength, or its highest tested load.
+_ABSURD_FACTOR = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,11 +33,15 @@ class Peaks:
 
 @dataclass(frozen=True, slots=True)
 class Watch:
-    """One quantity: the factor that turns each channel into it, and each metric's divisor."""
+    """One quantity: the factor that turns each channel into it, and each metric's divisor.
+
+    A sample above `ceiling` is passed over: it counts only if the signal screen believes it.
+    """
 
     quantity: str
     channels: dict[str, float]
     divisors: dict[str, float]
+    ceiling: float = math.inf
 
     def metrics(self, peak: float, usual_load: float | None) -> dict[str, float]:
         found = {name: peak / divisor for name, divisor in self.divisors.items()}
@@ -44,7 +51,7 @@ class Watch:
 
     def without(self, names: Sequence[str]) -> "Watch":
         channels = {name: factor for name, factor in self.channels.items() if name not in names}
-        return Watch(self.quantity, channels, self.divisors)
+        return Watch(self.quantity, channels, self.divisors, self.ceiling)
 
     def highest(
         self, channels: Mapping[str, Values], rows: slice, sizes: Mapping[str, float] | None
@@ -54,9 +61,16 @@ class Watch:
         for name, factor in self.channels.items():
             if name in channels:
                 size = sizes[name] if sizes else max(map(abs, span(channels[name][rows])))
+                if size * factor > self.ceiling:
+                    size = float(self.sizes(channels[name][rows], factor).max()) / factor
                 # A channel with no values has a size of NaN, which max passes over in this order.
                 highest = max(highest, size * factor)
         return highest
+
+    def sizes(self, values: Values, factor: float) -> FloatArray:
+        """Each sample's magnitude, or 0 if it is missing or above the ceiling."""
+        sizes = np.abs(np.multiply(values, factor, dtype=np.float64))
+        return np.where(sizes <= self.ceiling, sizes, 0.0)
 
 
 def distrusted(gauges: Sequence[GaugeHealth]) -> tuple[str, ...]:
@@ -86,7 +100,9 @@ def build_watches(
         "peak_to_strength": strength,
         "peak_to_calibrated": highest_calibrated,
     }
-    watches = [Watch("load", loads, {name: value for name, value in given.items() if value})]
+    divisors = {name: value for name, value in given.items() if value}
+    ceiling = _ABSURD_FACTOR * (strength or highest_calibrated or math.inf)
+    watches = [Watch("load", loads, divisors, ceiling)]
     if any(rule.metric == "peak_strain" for rule in rules):
         strains = {channel.name: 1.0 for channel in channels if channel.role == "strain"}
         watches.append(Watch("strain", strains, {"peak_strain": 1.0}))
@@ -126,11 +142,11 @@ def records(
 ) -> list[tuple[int, float]]:
     """The rows that set a new record at or above a limit, with their peaks."""
     sizes = [
-        np.abs(np.multiply(channels[name][rows], factor, dtype=np.float64))
+        watch.sizes(channels[name][rows], factor)
         for name, factor in watch.channels.items()
         if name in channels
     ]
-    highest = np.maximum.accumulate(np.nan_to_num(np.fmax.reduce(sizes)))
+    highest = np.maximum.accumulate(np.max(sizes, axis=0))
     found = []
     while (row := int(np.searchsorted(highest, armed.next_level(reported)))) < len(highest):
         reported = float(highest[row])

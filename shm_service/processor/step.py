@@ -245,7 +245,9 @@ class _Run:
         peaks, usual = self.state.peaks, self.state.peaks.usual_load
         values: dict[str, float] = {}
         for watch in self.config.watches:
-            if watch.quantity in peaks.window:
+            if seen.peak_load and seen.peak_load > watch.ceiling:
+                values |= watch.metrics(seen.peak_load, usual)
+            elif watch.quantity in peaks.window:
                 values |= watch.metrics(peaks.window[watch.quantity], usual)
         if usual is None and self.config.spec.loading == "constant" and seen.stiffness_ratio:
             usual = seen.peak_load

@@ -130,6 +130,17 @@ def test_an_overload_in_the_very_last_sample_alerts_at_once():
     assert joint.view().status == "critical"
 
 
+def test_a_lone_absurd_load_is_no_overload_but_a_lasting_one_is():
+    batch = machine(100)
+    batch.channels["f"][1002] = 9999
+    assert Joint().feed(batch).view().status == "healthy"
+
+    batch = machine(100)
+    batch.channels["f"][:] *= 1000
+    (alert,) = Joint().feed(batch).fired("overload")
+    assert alert.severity == "critical"
+
+
 def test_a_load_cell_known_to_be_faulty_raises_no_overload():
     batch = machine(1500, peak=1.0)
     batch.channels["f"][10_000::50] = 2.4
