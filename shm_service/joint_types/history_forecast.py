@@ -1,13 +1,15 @@
 """Forecast from a joint's history file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.history import History
 from shm_models.arrays import FloatArray
+from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.forecast import Forecast, forecast
+from shm_models.prognosis.forecast_warnings import POSSIBLE_FRACTURE
 from shm_models.prognosis.history import follow
 from shm_service.joint_types.document import JointType
 
@@ -38,7 +40,19 @@ def forecast_history(
         future_load = _recent_load(history.cycle, logged)
     loads = load if logged is None else logged
     (state,) = follow(calibration, history.cycle, history.columns, loads, [last], history.units)
-    return HistoryForecast(last, forecast(calibration, state, future_load))
+    result = forecast(calibration, state, future_load)
+    if _ends_without_stiffness(history) and POSSIBLE_FRACTURE not in result.warnings:
+        broken = {POSSIBLE_FRACTURE.code: LifeDistribution(np.ones(1), np.ones(1))}
+        result = forecast(calibration, state, future_load, broken)
+        result = replace(result, warnings=(POSSIBLE_FRACTURE, *result.warnings))
+    return HistoryForecast(last, result)
+
+
+def _ends_without_stiffness(history: History) -> bool:
+    """The tracker passes over a stiffness of 0, which is also what a broken joint has."""
+    stiffness = history.columns.get("stiffness", np.empty(0))
+    measured = stiffness[np.isfinite(stiffness)]
+    return bool((measured > 0).any() and measured[-1] <= 0)
 
 
 def _logged_loads(joint_type: JointType, history: History, unit: str | None) -> FloatArray | None:

@@ -20,11 +20,20 @@ from shm_models.prognosis.life_grid import FRACTIONS, THRESHOLD_FRACTION
 from shm_models.prognosis.life_prior import LifePrior
 from shm_models.prognosis.outlook import IndicatorFan, Outlook
 from shm_models.prognosis.path_likelihood import steps_between
-from shm_models.prognosis.tracking import TrackerState, damage_index, equivalent_cycles, source_of
+from shm_models.prognosis.tracking import (
+    TrackerState,
+    damage_index,
+    equivalent_cycles,
+    last_damage_index,
+    source_of,
+)
 
 # Models that no campaign has scored can shorten the forecast by these weights, never lengthen it.
 _OTHER_MODEL_WEIGHT = 0.3
 _THRESHOLD_WEIGHT = 0.8
+# A lone last reading between these multiples of the limit may be a fracture.
+_LEAP_EXCESS, _ABSURD_EXCESS = 1.5, 1e4
+_LEAP_WEIGHT = 0.1
 _STALE_SHARE = 0.1
 _LEAST_POWER = 0.02
 
@@ -107,10 +116,16 @@ def forecast(
     unscored = {name: (life, _OTHER_MODEL_WEIGHT) for name, life in (other_models or {}).items()}
     notes = [*warn.about_type(calibration), *warn.about_load(calibration, so_far, ahead)]
     notes += _about_history(histories, powers, monitored, past)
-    if scale and index is not None and index > scale.limit_index:
+    if scale and index is not None:
         age = (monitored + (past or 0.0)) * factor
-        unscored["damage_threshold"] = _last_stage(age, index / scale.limit_index)
-        notes.append(warn.BEYOND_THRESHOLD)
+        # A fracture ends the readings, so none may come to confirm the last one.
+        excess = max(index, last_damage_index(calibration, state)) / scale.limit_index
+        if index > scale.limit_index:
+            unscored["damage_threshold"] = _last_stage(age, excess)
+            notes.append(warn.BEYOND_THRESHOLD)
+        elif _LEAP_EXCESS < excess < _ABSURD_EXCESS:
+            unscored["possible_fracture"] = _last_stage(age, excess)[0], _LEAP_WEIGHT
+            notes.append(warn.POSSIBLE_FRACTURE)
     for name, (life, weight) in unscored.items():
         fused, lives[name] = posterior.shortened(fused, life, weight), life
         weights = {model: share * (1 - weight) for model, share in weights.items()} | {name: weight}
@@ -120,6 +135,11 @@ def forecast(
 
     fractions = posterior.fraction_weights(grid, mass)
     states = _states(calibration.chain, evidence, fractions)
+    if "damage_threshold" in unscored:
+        # The filter takes a leap for noise; the states must not say less than the forecast does.
+        _, certainty = unscored["damage_threshold"]
+        states *= 1 - certainty
+        states[-1] += certainty
     return Forecast(
         fused,
         {name: ModelForecast(life, weights[name]) for name, life in lives.items()},

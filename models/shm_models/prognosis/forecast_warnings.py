@@ -39,6 +39,11 @@ BEYOND_THRESHOLD = ForecastWarning(
     "beyond_failure_threshold",
     "The measured damage is beyond that of the specimens at 94 % of life. Inspect the joint.",
 )
+POSSIBLE_FRACTURE = ForecastWarning(
+    "possible_fracture",
+    "The last reading is beyond failure, and no other confirms it. It is a wild value or "
+    "a fracture, and the forecast allows for both. Inspect the joint.",
+)
 UNIT_UNKNOWN = ForecastWarning(
     "indicator_unit_unknown",
     "Ratcheting could not be matched to the campaign's unit, so only its shape is used.",

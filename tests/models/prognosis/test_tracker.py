@@ -148,8 +148,13 @@ def test_one_wild_value_changes_nothing(wild, row):
         tracker.forecast(COMPOSITE, aged(COMPOSITE, law, 1e5, 0.6, 2.2))
         for law in (growing, spoilt)
     )
-    assert quantiles(result) == pytest.approx(quantiles(clean), rel=0.05)
     assert result.damage_index == pytest.approx(clean.damage_index, abs=0.02)
+    if (wild, row) == (2000.0, 199):
+        # A strain that doubles in the very last reading cannot be told from a fracture.
+        assert "possible_fracture" in codes(result)
+        assert quantiles(result)[1:] == pytest.approx(quantiles(clean)[1:], rel=0.1)
+    else:
+        assert quantiles(result) == pytest.approx(quantiles(clean), rel=0.05)
 
 
 def test_sudden_damage_shows_within_three_readings():
@@ -253,3 +258,24 @@ def test_another_model_can_only_shorten_the_life():
 def test_impossible_input_is_refused(call):
     with pytest.raises(ModelInputError):
         call(tracker.start(COMPOSITE))
+
+
+def test_a_last_reading_beyond_failure_is_allowed_for_until_the_next_denies_it():
+    sound = aged(COMPOSITE, growing, 1e5, 0.3, 2.0)
+    leapt = tracker.update(COMPOSITE, sound, 100, 2.0, {"cyclic_strain": 9000})
+    result = tracker.forecast(COMPOSITE, leapt)
+    assert "possible_fracture" in codes(result)
+    assert result.remaining.failure_probabilities(np.array([100.0]))[0] == pytest.approx(0.1, 0.02)
+
+    denied = tracker.update(COMPOSITE, leapt, 100, 2.0, growing(0.3))
+    result = tracker.forecast(COMPOSITE, denied)
+    assert "possible_fracture" not in codes(result)
+    assert quantiles(result) == pytest.approx(quantiles(tracker.forecast(COMPOSITE, sound)), 0.05)
+
+
+def test_a_worn_out_joint_that_breaks_at_its_last_reading_has_no_life_left():
+    worn = aged(COMPOSITE, growing, 1e5, 1.2, 2.0)
+    broken = tracker.update(COMPOSITE, worn, 1, 2.0, {"cyclic_strain": 90_000})
+    result = tracker.forecast(COMPOSITE, broken)
+    assert result.remaining.quantile(0.95) < 1
+    assert result.state_probabilities[-1] > 0.99

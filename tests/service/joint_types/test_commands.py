@@ -77,3 +77,13 @@ def test_bad_input_exits_2_and_names_the_cause(calibrated, tmp_path):
         result = run_shm(*arguments)
         assert result.returncode == 2 and cause in result.stderr, result.stderr
     assert not (tmp_path / "t.json").exists()
+
+
+def test_a_history_that_ends_with_no_stiffness_may_be_a_fracture(tmp_path):
+    stiffness = np.append(np.linspace(30, 29, 50), [0, 0])
+    path = campaigns.write_history(
+        tmp_path / "h.csv", np.arange(1.0, 53) * 500, {"stiffness": stiffness}
+    )
+    (result,) = shm_json("forecast", "composite-double-lap", path)
+    assert result["remaining_cycles"]["p05"] < 1
+    assert "possible_fracture" in {warning["code"] for warning in result["warnings"]}
