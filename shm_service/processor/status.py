@@ -15,6 +15,8 @@ _DOUBTS = frozenset(
         "late_baseline",
         "load_not_constant",
         "no_response",
+        "sudden_change",
+        "possible_fracture",
         "unknown_past",
         "temperature_outside_range",
     }

@@ -46,6 +46,13 @@ def _ignores_load(window: Window, index: int) -> bool:
     return fit is not None and fit.explained < 0.5 and reference.sums.ranges >= 4
 
 
+def _changed_unexplained(window: Window, evidence: Evidence, index: int) -> bool:
+    """A gauge left its place against the load, and this window could not measure by how much."""
+    seen, gauge = window.seen[index], window.gauges[index]
+    watched = seen.track.kind == GAUGE and gauge.compliance.baseline and not gauge.health.fault
+    return bool(watched and seen.sums.jumped and index not in evidence.compliances)
+
+
 def warnings(
     window: Window, evidence: Evidence, memory: Memory, usage_only: bool
 ) -> tuple[SignalWarning, ...]:
@@ -86,6 +93,11 @@ def warnings(
                 warn("load_not_constant", f"The cycles of {name} are not of one size.")
             elif _ignores_load(window, index):
                 warn("no_response", f"{name} does not follow the load.")
+        if _changed_unexplained(window, evidence, index):
+            warn(
+                "sudden_change",
+                f"{name} changed suddenly. The next readings will tell damage from a gauge fault.",
+            )
     for index in evidence.readings:
         fit = window.gauges[index].compliance.softening
         weather = reading.weather(core, window.seen[index].sums)

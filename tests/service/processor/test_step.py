@@ -130,6 +130,12 @@ def test_an_overload_in_the_very_last_sample_alerts_at_once():
     assert joint.view().status == "critical"
 
 
+@pytest.mark.parametrize("cycles_left", [6, 8, 10, 15])
+def test_a_joint_whose_readings_end_soon_after_it_gives_way_is_not_healthy(cycles_left):
+    batch = machine(500, compliance=lambda cycle: np.where(cycle < 500 - cycles_left, 1.0, 2.0))
+    assert Joint().feed(batch).view().status in ("uncertain", "warning", "critical")
+
+
 def test_a_lone_absurd_load_is_no_overload_but_a_lasting_one_is():
     batch = machine(100)
     batch.channels["f"][1002] = 9999
