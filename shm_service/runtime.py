@@ -143,10 +143,8 @@ class Runtime:
 
     def _guard_against_stalls(self) -> None:
         """A frozen worker should lose its locks about when it loses its partitions."""
-        stall_s = self.database.stall_s = max(self.settings.kafka_session_timeout_s, _LEAST_STALL_S)
-        self._tasks.repeat(
-            "stall-guard", partial(end_stalled_sessions, self.database, stall_s), 2.0
-        )
+        self.database.stall_s = max(self.settings.kafka_session_timeout_s, _LEAST_STALL_S)
+        self._tasks.repeat("stall-guard", partial(end_stalled_sessions, self.database), 2.0)
 
     def _start_archiver(self, archive: "InfluxArchive") -> None:
         from shm_service.fleet.archiver import Archiver

@@ -8,8 +8,8 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Collection, Sequence
-from contextlib import closing
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing, contextmanager
 
 import sqlalchemy as sa
 
@@ -52,7 +52,7 @@ class KafkaWorker:
         self._joints = joints
         self._health = health
         self._owner = ""
-        self._interruptions = 0
+        self._doublings = 0
         self._unreported: dict[int, Position] = {}
         health.expect("kafka_worker", required=True)
 
@@ -125,15 +125,12 @@ class KafkaWorker:
             count += 1
             if values >= _VALUES_AT_ONCE:
                 break
-        self._interruptions += 1
-        with self._database.write() as connection:
-            self._limit_stall(connection)
+        with self._transaction() as connection:
             positions.advance(connection, self._settings.kafka_topic, reached, self._owner)
             if batches:
                 self._admit(connection, batches, self._settings.reorder_window_ns, time.time_ns())
                 self._joints.process_in(connection, {batch.joint for batch in batches})
             dead_letters.keep(connection, refused)
-        self._interruptions = 0
         self._unreported |= reached
         metrics.KAFKA_MESSAGES.inc(count)
         return count
@@ -143,11 +140,24 @@ class KafkaWorker:
         joint = message.key.decode(errors="replace") if message.key else None
         return Letter("kafka", origin, joint, message.value)
 
-    def _limit_stall(self, connection: sa.Connection) -> None:
-        """The limit doubles with each failed try, so work that is merely slow gets through."""
-        if not self._database.is_sqlite:
-            factor = 2 ** min(self._interruptions - 1, _MOST_DOUBLINGS)
-            limit_stall(connection, self._settings.kafka_session_timeout_s * factor)
+    @contextmanager
+    def _transaction(self) -> Iterator[sa.Connection]:
+        """A write that PostgreSQL ends if we freeze, so that the next owner can go on.
+
+        Each try that overruns doubles the limit, so work that is merely slow gets through.
+        """
+        limit_s = self._settings.kafka_session_timeout_s * 2**self._doublings
+        began = time.monotonic()
+        try:
+            with self._database.write() as connection:
+                if not self._database.is_sqlite:
+                    limit_stall(connection, limit_s)
+                yield connection
+        except UnavailableError:
+            if time.monotonic() - began >= limit_s:
+                self._doublings = min(self._doublings + 1, _MOST_DOUBLINGS)
+            raise
+        self._doublings = 0
 
 
 def _loss_notice(following: Letter, count: int) -> tuple[Letter, str]:

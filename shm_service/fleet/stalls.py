@@ -1,7 +1,7 @@
-"""End the PostgreSQL sessions of a process of ours that froze in the middle of a statement.
+"""End the PostgreSQL transactions of a process of ours that has frozen.
 
-PostgreSQL's own time-out covers only the pauses between statements. A session that waits for the
-rest of a statement, or for its answer to be read, would keep its locks for ever.
+PostgreSQL's own time-out does not run inside a pipeline of statements, nor just after one. A
+session stopped there would keep its locks for ever.
 """
 
 import logging
@@ -12,21 +12,22 @@ from shm_service.store.database import Database
 
 log = logging.getLogger(__name__)
 
+# `limit_stall` puts each transaction's limit into its application name. Other names match nothing.
 _END_STALLED = sa.text("""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
     WHERE datname = current_database() AND usename = current_user
-      AND application_name = current_setting('application_name')
-      AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite')
-      AND query_start < clock_timestamp() - make_interval(secs => :seconds)
+      AND wait_event IN ('ClientRead', 'ClientWrite')
+      AND clock_timestamp() - state_change
+        > CAST(substring(application_name FROM '^shm-service, limit ([0-9]+ms)$') AS interval)
       AND pid IN (
         SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity WHERE wait_event_type = 'Lock'
       )
 """)
 
 
-def end_stalled_sessions(database: Database, seconds: float) -> bool:
-    """End those that have been stalled this long and that another session is waiting for."""
+def end_stalled_sessions(database: Database) -> bool:
+    """End those that have stalled past their own limit and that another is waiting for."""
     with database.read() as connection:
-        if ended := connection.execute(_END_STALLED, {"seconds": seconds}).all():
-            log.warning("ended %d sessions of a frozen process, which held locks", len(ended))
+        if ended := connection.execute(_END_STALLED).all():
+            log.warning("ended %d transactions of a frozen process, which held locks", len(ended))
     return bool(ended)

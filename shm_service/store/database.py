@@ -60,9 +60,12 @@ def _upsert_statement(dialect: str, table: sa.Table) -> sa.Insert:
 
 
 def limit_stall(connection: sa.Connection, seconds: float) -> None:
-    """Have PostgreSQL end this transaction if its process freezes, and so free its locks."""
-    limit_ms = round(1000 * seconds)
-    connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {limit_ms}")
+    """Have PostgreSQL, or else a worker, end this transaction if its process freezes."""
+    limit = f"{round(1000 * seconds)}ms"
+    connection.exec_driver_sql(
+        f"SELECT set_config('idle_in_transaction_session_timeout', '{limit}', true),"
+        f" set_config('application_name', 'shm-service, limit {limit}', true)"
+    )
 
 
 class Database:
