@@ -107,11 +107,5 @@ def _write_alerts(connection: sa.Connection, update: Update, summary: JointSumma
         summary,
         replayed=update.requested or update.rewound_to_ns is not None,
         rewound=not update.requested,
-        quiet=update.backfill or _may_be_half_arrived(update),
+        quiet=update.backfill,
     )
-
-
-def _may_be_half_arrived(update: Update) -> bool:
-    """A gauge looks silent until its own batch comes, so that warning waits like a backfill's."""
-    news = {(change.alert.kind, change.alert.severity) for change in update.alert_changes}
-    return update.lacks_a_channel and news == {("sensor", "warning")}

@@ -34,7 +34,6 @@ class Update:
     rewound_to_ns: int | None = None
     late_samples_taken: int = 0
     backfill: bool = False
-    lacks_a_channel: bool = False
     # Whether this is the replay that `stream.replay_from_ns` asks for.
     requested: bool = False
 
@@ -55,7 +54,6 @@ class Update:
         """Step through a slice, going back first if it is out of order."""
         stream = self.stream
         self.backfill = new.backfill
-        self.lacks_a_channel = not self.joint.spec.channels.keys() <= new.channels.keys()
         if new.start_ns > self.time_ns:
             self.take([new])
             if stream.checkpoint_ns is None or self.time_ns - stream.checkpoint_ns > window_ns / 3:
