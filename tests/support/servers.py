@@ -114,7 +114,12 @@ class Server:
 
     def __enter__(self):
         try:
-            self.start()
+            try:
+                self.start()
+            except AssertionError:
+                # Tansu has been seen to hang at its start, once in some hundreds.
+                self.kill()
+                self.start()
         except BaseException:
             self.close()
             raise
