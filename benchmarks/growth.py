@@ -10,7 +10,7 @@ from contextlib import closing
 
 import numpy as np
 
-from benchmarks.live_fleet import CHANNELS, readings, resident_mb
+from benchmarks.live_fleet import CHANNELS, age, readings, resident_mb
 from shm_service.processor.documents import JointSpec
 from shm_service.processor.state import encode_state
 from shm_service.queries import current
@@ -35,16 +35,12 @@ def median_ms(work, repeats):
 
 def large_fleet(rng):
     with tempfile.TemporaryDirectory() as folder, Served(folder) as served:
-        for index in range(FLEET):
-            served.register(f"j{index}", CHANNELS, structure=f"s{index // 100}")
-            served.send(readings(f"j{index}", 0, 120, rng))
-        for index in range(FLEET):
-            served.state(f"j{index}")
+        joints = [f"j{index}" for index in range(FLEET)]
+        age(served, joints, rng)
         return {
             "joints": FLEET,
             "memory_mb": round(resident_mb(served.process.pid)),
             "ranking_ms": median_ms(lambda: served.get("/v1/joints"), 9),
-            "fleet_page_ms": median_ms(lambda: served.http.get("/").raise_for_status(), 9),
         }
 
 

@@ -6,12 +6,13 @@ generator shares the machine, so it writes HTTP straight to sockets.
 
 import argparse
 import asyncio
+import itertools
 import json
 import random
 import sqlite3
 import tempfile
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +22,12 @@ from shm_connectors.frame import FRAME_MEDIA_TYPE, encode_frame
 from shm_connectors.timestamps import regular_times
 from tests.support.ageing_joint import SECOND, START_NS
 from tests.support.receiver import Receiver
-from tests.support.service import STRAIN_AND_LOAD, Served, checked
+from tests.support.service import STRAIN_AND_LOAD, Served, checked, worker_beside
 
 CHANNELS = STRAIN_AND_LOAD | {"t": {"role": "temperature", "unit": "degC"}}
 HISTORY_S = 600
+ORIGINALS = 50
+OVERLOADS = 100
 CONNECTIONS = 250
 
 
@@ -82,29 +85,47 @@ def percentiles(seconds):
 
 
 def resident_mb(pid):
-    """A process and its children, with shared pages counted once."""
-    rollup = Path(f"/proc/{pid}/smaps_rollup").read_text()
-    children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
-    own = int(rollup.split("Pss:")[1].split()[0]) / 1024
-    return own + sum(resident_mb(child) for child in children.split())
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
 
 
 def age(served, joints, rng):
-    """Give each joint a history of its own length, so that their assessments do not coincide."""
-    ages = {joint: int(rng.integers(HISTORY_S, 2 * HISTORY_S)) for joint in joints}
+    """Give the joints histories of differing lengths, and return each one's length in seconds.
+
+    Only the first few are streamed. The rest are copies of them, which saves minutes.
+    """
+    originals = joints[:ORIGINALS]
+    ages = {joint: int(rng.integers(HISTORY_S, 2 * HISTORY_S)) for joint in originals}
     for joint, seconds in ages.items():
         served.register(joint, CHANNELS)
         served.send(readings(joint, 0, seconds, rng))
-    for joint in joints:
+    for joint in originals:
         served.state(joint)
+    copies = list(zip(joints[ORIGINALS:], itertools.cycle(originals)))
+    with closing(sqlite3.connect(served.data / "shm.db", timeout=30)) as store, store:
+        store.execute("UPDATE streams SET summarised = admitted")
+        for table in ("joints", "streams", "joint_states", "joint_summaries"):
+            key, *rest = (row[1] for row in store.execute(f"PRAGMA table_info({table})"))
+            copy = f"INSERT INTO {table} SELECT ?, {', '.join(rest)} FROM {table} WHERE {key} = ?"
+            store.executemany(copy, copies)
+    ages |= {joint: ages[original] for joint, original in copies}
+    for joint in joints:
+        served.send(readings(joint, ages[joint], 1, rng))
+        ages[joint] += 1
+    served.state(joints[-1])
     return ages
 
 
-def measure(count=1000, seconds=60):
+def measure(count=1000, seconds=60, own_worker=False):
     rng, pick = np.random.default_rng(0), random.Random(0)
     joints = [f"j{index}" for index in range(count)]
-    overloaded = {joint: pick.randrange(5, seconds) for joint in pick.sample(joints, count // 5)}
-    with tempfile.TemporaryDirectory() as folder, Served(folder) as served, Receiver() as receiver:
+    overloaded = {joint: pick.randrange(5, seconds) for joint in pick.sample(joints, OVERLOADS)}
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        served = stack.enter_context(Served(folder, {"SHM_WITH_WORKER": str(not own_worker)}))
+        receiver = stack.enter_context(Receiver())
+        processes = [served.process]
+        if own_worker:
+            processes.append(stack.enter_context(worker_beside(served)))
         ages = age(served, joints, rng)
         hook = checked(served.http.post("/v1/webhooks", json={"url": receiver.url}))
         receiver.secret = hook["secret"]
@@ -139,7 +160,7 @@ def measure(count=1000, seconds=60):
             "reading_to_webhook_ms": percentiles(
                 [heard[joint] - began - due for joint, due in overload_due.items()]
             ),
-            "memory_mb": round(resident_mb(served.process.pid)),
+            "memory_mb": round(sum(resident_mb(process.pid) for process in processes)),
         }
 
 
@@ -147,5 +168,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--joints", type=int, default=1000)
     parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--own-worker", action="store_true", help="process in `shm worker`")
     options = parser.parse_args()
-    print(json.dumps(measure(options.joints, options.seconds), indent=2))
+    print(json.dumps(measure(options.joints, options.seconds, options.own_worker), indent=2))

@@ -27,7 +27,7 @@ services:
     command: [serve]
     environment:
       <<: *stores
-      SHM_KAFKA_WORKER: "false"
+      SHM_WITH_WORKER: "false"
       SHM_PUBLIC_URL: ${SHM_PUBLIC_URL:-http://localhost:8000}
       SHM_WEBHOOK_ALLOW_NETWORKS: ${SHM_WEBHOOK_ALLOW_NETWORKS:-}
     ports: ["127.0.0.1:8000:8000"]

@@ -72,9 +72,9 @@ class Runtime:
 
     def start(self) -> None:
         """Start the work of `shm serve`."""
-        if self.kafka is None or self.settings.kafka_worker:
+        if self.settings.with_worker:
             self.start_worker()
-        else:
+        elif self.kafka is not None:
             self._watch_kafka(self.kafka)
         self._tasks.keep_running(
             "dispatcher", partial(run_dispatcher, self.database, self.settings)
@@ -88,7 +88,7 @@ class Runtime:
     def start_worker(self) -> None:
         """Start the work of `shm worker`: all that follows from the readings, but for paging."""
         # Behind Kafka this finds only leftovers, such as the readings of a joint just registered.
-        idle_s = 0.25 if self.kafka is None else 2.0
+        idle_s = 0.1 if self.kafka is None else 2.0
         quick = partial(self.worker.process_pending, quick_only=True)
         self._tasks.repeat("processor", quick, idle_s, self._readings_arrived)
         self._tasks.repeat("bulk-processor", self._process_bulky, 1.0, self.worker.bulky_waiting)

@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 import zstandard
+from numpy.typing import NDArray
 
 from shm_connectors.batch import Batch, Times, Values
 from shm_connectors.errors import InputError
@@ -80,8 +81,8 @@ def decode_frame(frame: bytes, max_bytes: int = 256 * 2**20) -> Batch:
     for kind in kinds:
         width = np.dtype(kind).itemsize
         raw = np.frombuffer(payload, np.uint8, rows * width, at)
-        raw = raw.reshape(width, rows).T if flags & _COMPRESSED else raw
-        columns.append(raw.copy(order="C").view(kind).reshape(rows))
+        raw = _unshuffled(raw.reshape(width, rows)) if flags & _COMPRESSED else raw.copy()
+        columns.append(raw.view(kind).reshape(rows))
         at += rows * width
     if flags & _EXPLICIT_TIMES:
         time_ns = start_ns + np.cumsum(columns.pop(0))
@@ -103,6 +104,14 @@ def _read_header(frame: bytes) -> tuple[int, int, int, int, float]:
     if _CHECKSUM.pack(zlib.crc32(memoryview(frame)[: -_CHECKSUM.size])) != frame[-_CHECKSUM.size :]:
         raise InputError("fails its checksum: it is damaged or cut short", "frame")
     return flags, channel_count, rows, start_ns, rate_hz
+
+
+def _unshuffled(planes: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    values = np.empty(planes.shape[::-1], np.uint8)
+    # A plane at a time is several times faster than copying the transpose.
+    for byte, plane in enumerate(planes):
+        values[:, byte] = plane
+    return values
 
 
 def _decompress(packed: memoryview, size: int) -> bytes:

@@ -69,6 +69,8 @@ def regular_times(start_ns: int, rate_hz: float, count: int) -> Times:
     step_ns = SECOND_NS / rate_hz
     if abs(start_ns) + count * step_ns > LATEST_NS:
         raise InputError("these samples end too far in the future", "rate_hz")
+    if step_ns.is_integer() and count * step_ns < 2**53:
+        return np.arange(count, dtype=np.int64) * int(step_ns) + start_ns
     return start_ns + np.rint(np.arange(count) * step_ns).astype(np.int64)
 
 

@@ -11,6 +11,7 @@ from shm_service.api import routes
 from shm_service.api.body_limits import BodyLimits
 from shm_service.api.gate import Gate, Keyring
 from shm_service.api.problems import PROBLEM_MEDIA_TYPE, Problem, answer_errors_with_problems
+from shm_service.api.readings_shortcut import ReadingsShortcut
 from shm_service.fleet.metrics import CountResponses
 from shm_service.runtime import Runtime
 
@@ -33,11 +34,10 @@ def create_app(service: Runtime) -> FastAPI:
     app.state.service = service
     app.state.keyring = Keyring(service)
     app.state.keyring.refresh()
-    # Routes are tried in order, and readings are by far the most frequent request.
-    names = [module.name for module in pkgutil.iter_modules(routes.__path__)]
-    for name in sorted(names, key=lambda name: name != "readings"):
-        app.include_router(importlib.import_module(f"{routes.__name__}.{name}").router)
+    for module in pkgutil.iter_modules(routes.__path__):
+        app.include_router(importlib.import_module(f"{routes.__name__}.{module.name}").router)
     answer_errors_with_problems(app)
+    app.add_middleware(ReadingsShortcut)
     app.add_middleware(BodyLimits, settings=service.settings)
     app.add_middleware(Gate, service=service, keyring=app.state.keyring)
     app.add_middleware(CountResponses)

@@ -2,6 +2,7 @@
 
 import base64
 import time
+from functools import lru_cache
 from urllib.parse import quote, urlsplit
 
 from starlette.concurrency import run_in_threadpool
@@ -114,6 +115,7 @@ class Gate:
         return origin.partition("://")[2].lower() not in ours and site != "same-origin"
 
     @staticmethod
+    @lru_cache(maxsize=64)
     def _is_local_name(host: str) -> bool:
         """A web page can point its own name at 127.0.0.1, but cannot change the Host it sends."""
         try:

@@ -101,6 +101,6 @@ def _listen(settings: Settings) -> socket.socket:
 
 def _tune_interpreter() -> None:
     # A request waits for the interpreter lock at every step; the default wait is 5 ms each time.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.002)
     # The collector's full passes would otherwise walk every imported module.
     gc.freeze()

@@ -15,7 +15,6 @@ class FleetSettings(BaseModel):
     kafka_partitions: int = Field(default=12, ge=1)
     kafka_assessments_topic: _Topic | None = None
     kafka_alerts_topic: _Topic | None = None
-    kafka_worker: bool = True
     kafka_session_timeout_s: float = Field(default=30.0, ge=1, le=1800)
     kafka_api_version: Annotated[str, Field(pattern=r"^\d+(\.\d+){1,2}$")] | None = None
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
@@ -41,6 +40,7 @@ class FleetSettings(BaseModel):
     mqtt_cert_file: FilePath | None = None
     mqtt_key_file: FilePath | None = None
 
+    with_worker: bool = True
     raw_retention_days: float | None = Field(default=None, gt=0, le=36500)
     upkeep_interval_s: float = Field(default=60.0, gt=0, le=86_400)
     log_format: Literal["text", "json"] = "text"

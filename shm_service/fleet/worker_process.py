@@ -1,4 +1,4 @@
-"""A process that only works on the Kafka log, with a small HTTP server for its probes."""
+"""A process that only processes readings, with a small HTTP server for its probes."""
 
 import signal
 import socket
@@ -17,8 +17,6 @@ from shm_service.settings import Settings
 
 def work(settings: Settings, port: int | None, on_ready: Callable[[str | None], None]) -> None:
     """Work until SIGINT or SIGTERM. `on_ready` is given the probes' address, if they have one."""
-    if settings.kafka_servers is None:
-        raise InputError("a worker reads from Kafka; set SHM_KAFKA_SERVERS", "kafka_servers")
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _CACHED_JOINTS = 4_000
 # Work is committed this often, so that an alert does not wait for the other joints.
 _GROUP_S = 0.05
-# Under load, a pass this long shares its fixed costs among more joints.
+# Under load, a pass this long shares its fixed costs among more batches.
 _BUSY_PASS_S = 0.1
 _RETRY_NS = 30 * 10**9
 
@@ -61,15 +61,17 @@ class JointWorker:
         waiting = [s.joint for s in self._select(_WITH_NEW_BLOCKS) if s.joint not in self._bulky]
         self._process(waiting, quick_only=quick_only)
         if quick_only and len(waiting) > 2:
-            time.sleep(max(0.0, began + _BUSY_PASS_S - time.monotonic()))
+            _fill_pass(began)
         return bool(waiting)
 
     def process_bulky(self) -> bool:
         """The second lane, so that one joint's import or backlog holds up no other's alerts."""
-        joints = list(self._bulky)
+        began, joints = time.monotonic(), list(self._bulky)
         for joint in joints:
             if not self._process([joint], quick_only=False):
                 self._bulky.discard(joint)
+        if self._bulky:
+            _fill_pass(began)
         return bool(joints)
 
     def _process(self, waiting: list[str], *, quick_only: bool) -> bool:
@@ -229,6 +231,10 @@ class JointWorker:
 def _with_new_blocks(connection: sa.Connection, joints: Collection[str]) -> list[Stream]:
     values = {"joints": list(joints), "now": time.time_ns()}
     return [Stream(*row) for row in connection.execute(_NAMED_WITH_NEW_BLOCKS, values)]
+
+
+def _fill_pass(began: float) -> None:
+    time.sleep(max(0.0, began + _BUSY_PASS_S - time.monotonic()))
 
 
 def _is_bulky(batch: Batch) -> bool:

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
@@ -92,6 +93,18 @@ class Served:
                     return state
             assert time.monotonic() < deadline, f"{answer.text}\n{self.log.read_text()[-4000:]}"
             time.sleep(0.05)
+
+
+@contextmanager
+def worker_beside(served):
+    """A `shm worker` process on the same data folder."""
+    with served.log.open("a") as log:
+        process = subprocess.Popen([*SHM, "worker", "--data", served.data], stdout=log, stderr=log)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
 
 
 def checked(answer):

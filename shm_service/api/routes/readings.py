@@ -1,6 +1,7 @@
 """Raw readings: in, out, and what went wrong with them."""
 
 import asyncio
+from concurrent.futures import Future
 from typing import Annotated, Any
 
 import msgspec
@@ -25,7 +26,7 @@ from shm_service.store.tables import reading_issues
 router = APIRouter(prefix="/v1/joints/{id}", tags=["readings"])
 
 # A body smaller than this is read faster than it is handed to a thread.
-_INLINE_BYTES = 64 * 1024
+_INLINE_JSON_BYTES, _INLINE_FRAME_BYTES = 2**16, 2**20
 _TIME: dict[str, Any] = {"type": ["string", "number"]}
 _BODY: dict[str, Any] = {
     "required": True,
@@ -91,7 +92,7 @@ class ReadingIssue(BaseModel):
 @router.post("/readings", response_model=Receipt, openapi_extra={"requestBody": _BODY})
 async def post_readings(id: str, request: Request) -> Response:
     """Store a batch, as JSON or as a binary frame. The answer comes once it is durable."""
-    # Without FastAPI's dependencies, which would double the cost of a small batch.
+    # Called by ReadingsShortcut, so it can have no FastAPI dependencies.
     service: Runtime = request.app.state.service
     access: Access = request.state.access
     access.require_scope("ingest")
@@ -100,10 +101,11 @@ async def post_readings(id: str, request: Request) -> Response:
     body = await request.body()
     framed = request.headers.get("content-type") == FRAME_MEDIA_TYPE or body.startswith(FRAME_MAGIC)
 
-    def submit() -> Any:
+    def submit() -> Future[Receipt]:
         return service.ingest.submit(_decode(service, id, body, framed=framed))
 
-    durable = submit() if len(body) < _INLINE_BYTES else await run_in_threadpool(submit)
+    small = len(body) < (_INLINE_FRAME_BYTES if framed else _INLINE_JSON_BYTES)
+    durable = submit() if small else await run_in_threadpool(submit)
     receipt = await asyncio.wrap_future(durable)
     return Response(msgspec.json.encode(receipt), media_type="application/json")
 

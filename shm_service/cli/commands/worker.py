@@ -23,7 +23,7 @@ def worker(
     config: ConfigFile = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Process readings from Kafka. Start more workers to share the partitions."""
+    """Process readings beside `shm serve`. Behind Kafka, workers share the partitions."""
     import sys
 
     from shm_service.fleet.worker_process import work
@@ -35,7 +35,8 @@ def worker(
             print_json({"url": url})
         else:
             probes = f" Probes are on {url}." if url else ""
-            print(f"Working on {settings.kafka_topic}.{probes} Stop with Ctrl-C.")
+            source = settings.kafka_topic if settings.kafka_servers else "the stored readings"
+            print(f"Working on {source}.{probes} Stop with Ctrl-C.")
         sys.stdout.flush()
 
     settings = load_settings(config, {"data": data, "host": host})

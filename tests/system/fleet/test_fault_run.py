@@ -99,7 +99,7 @@ def test_nothing_is_lost_and_all_ends_as_an_undisturbed_embedded_run(tmp_path):
             start(Postgres()),
         )
         settings = kafka_settings(kafka) | influx_settings(influx)
-        settings |= {"state_url": postgres.new_database(), "kafka_worker": False}
+        settings |= {"state_url": postgres.new_database(), "with_worker": False}
         env = as_env(settings | {"reorder_window_s": 10, "upkeep_interval_s": 3})
         first, second = (start(Worker(tmp_path / f"worker-{n}.log", env)) for n in (1, 2))
         api = start(Served(tmp_path / "api", env))
