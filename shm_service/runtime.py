@@ -166,7 +166,7 @@ class Runtime:
         return replayed
 
     def _keep_up(self) -> bool:
-        more = summarise_pending(self.database)
+        more = summarise_pending(self.database, self._tasks.stopping)
         if self.archive is not None:
             more |= trim_archived(self.database)
         elif days := self.settings.raw_retention_days:

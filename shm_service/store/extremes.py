@@ -1,5 +1,7 @@
 """Readings downsampled to their least and greatest values, so that peaks survive."""
 
+import threading
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from shm_service.store.streams import Stream
 from shm_service.store.tables import blocks, extremes
 
 _MINUTE_S, _HOUR_S = 60, 3600
+_REST_PER_WORK = 5
 # Past either of these a chart is drawn from the stored extremes.
 _RAW_BLOCKS, _RAW_VALUES = 4_000, 20_000_000
 
@@ -78,8 +81,11 @@ def chart(series: SeriesStore, joint: str, start_ns: int, end_ns: int, points: i
     return Chart(step_ns, _joined(parts, start_ns, step_ns))
 
 
-def summarise_pending(database: Database) -> bool:
-    """Store the extremes of one slice of each joint's new blocks; say whether more are waiting."""
+def summarise_pending(database: Database, stop: threading.Event | None = None) -> bool:
+    """Store the extremes of one slice of each joint's new blocks; say whether more are waiting.
+
+    Given `stop`, it rests between joints, since a fleet's minute in one burst would delay alerts.
+    """
     row = tables.streams.c
     with database.read() as connection:
         query = sa.select(tables.streams).where(row.admitted > row.summarised)
@@ -87,9 +93,12 @@ def summarise_pending(database: Database) -> bool:
     for first in range(0, len(waiting), 20):
         group, rows = waiting[first : first + 20], []
         for stream in group:
+            began = time.thread_time()
             with database.read() as connection:
                 batches, stream.summarised = blocks_after(connection, stream, stream.summarised)
             rows += list(_rows(merge(batches))) if batches else []
+            if stop is not None and stop.wait(_REST_PER_WORK * (time.thread_time() - began)):
+                return False
         with database.write() as connection:
             # Taking a block twice changes no extreme, so two summarisers need no other guard.
             streams.lock(connection, [stream.joint for stream in group])
