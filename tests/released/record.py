@@ -1,4 +1,4 @@
-"""Keep what this version writes, for later versions to open: `python -m tests.released.record N`."""
+"""Keep what this version writes, as fixtures: `python -m tests.released.record FOLDER`."""
 
 import json
 import sys
