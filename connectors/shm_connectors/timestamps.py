@@ -70,7 +70,7 @@ def regular_times(start_ns: int, rate_hz: float, count: int) -> Times:
     if abs(start_ns) + count * step_ns > LATEST_NS:
         raise InputError("these samples end too far in the future", "rate_hz")
     if step_ns.is_integer() and count * step_ns < 2**53:
-        return np.arange(count, dtype=np.int64) * int(step_ns) + start_ns
+        return np.asarray(np.arange(count) * int(step_ns) + start_ns, dtype=np.int64)
     return start_ns + np.rint(np.arange(count) * step_ns).astype(np.int64)
 
 

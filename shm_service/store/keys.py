@@ -58,7 +58,10 @@ def list_keys(database: Database) -> list[ApiKey]:
     """Every key, the revoked ones too, oldest first."""
     with database.read() as connection:
         rows = connection.execute(sa.select(api_keys).order_by(api_keys.c.created_ns))
-        return [ApiKey(**row._asdict() | {"scopes": frozenset(row.scopes.split())}) for row in rows]
+        return [
+            ApiKey(key_id, name, digest, frozenset(scopes.split()), *rest)
+            for key_id, name, digest, scopes, *rest in rows
+        ]
 
 
 def revoke_key(database: Database, key_id: str) -> None:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Collection, Iterable, Sequence
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -173,7 +174,7 @@ class JointWorker:
         update.take_events()
         return update
 
-    def _select(self, query: sa.Select[*tuple[object, ...]]) -> list[Stream]:
+    def _select(self, query: sa.Select[*tuple[Any, ...]]) -> list[Stream]:
         with self._database.read() as connection:
             return [Stream(*row) for row in connection.execute(query, {"now": time.time_ns()})]
 

@@ -77,7 +77,9 @@ def debond_growth(
         force = (np.sqrt(high) - np.sqrt(low)) ** 2
     rate = law.coefficient_m_per_cycle * np.minimum(force, 1e9) ** law.exponent
     # A metre a cycle is fracture by any measure, and the cap keeps sums finite.
-    return 1000 * np.where(force > law.threshold_j_per_m2, np.minimum(rate, 1), 0) @ count
+    return np.asarray(
+        1000 * np.where(force > law.threshold_j_per_m2, np.minimum(rate, 1), 0) @ count
+    )
 
 
 def crossing_times(sizes: FloatArray, growth: FloatArray) -> FloatArray:

@@ -48,11 +48,15 @@ def shape_factor(notch: Notch, sizes: FloatArray) -> FloatArray:
         ratio = np.minimum(sizes / spot.bend_width_mm, 0.9)
         factor = bend_shape(ratio) / (1.5 * np.sqrt(np.pi * ratio))
     if spot.profile and notch.profile:
-        return factor * mean_factor(notch.profile, np.minimum(sizes, spot.profile[-1][0]))
+        return np.asarray(
+            factor * mean_factor(notch.profile, np.minimum(sizes, spot.profile[-1][0]))
+        )
     depth = spot.notch_depth_mm or spot.hole_radius_mm
     if depth is None and spot.root_radius_mm:
         depth = spot.root_radius_mm * ((kt - 1) / 2) ** 2
-    return factor * (kt if depth is None else np.minimum(kt, np.sqrt(1 + depth / sizes)))
+    return np.asarray(
+        factor * (kt if depth is None else np.minimum(kt, np.sqrt(1 + depth / sizes)))
+    )
 
 
 def growth_per_repeat(notch: Notch, sizes: FloatArray, stress: Cycles) -> FloatArray:
