@@ -69,9 +69,10 @@ def regular_times(start_ns: int, rate_hz: float, count: int) -> Times:
     step_ns = SECOND_NS / rate_hz
     if abs(start_ns) + count * step_ns > LATEST_NS:
         raise InputError("these samples end too far in the future", "rate_hz")
-    if step_ns.is_integer() and count * step_ns < 2**53:
-        return np.asarray(np.arange(count) * int(step_ns) + start_ns, dtype=np.int64)
-    return start_ns + np.rint(np.arange(count) * step_ns).astype(np.int64)
+    whole = step_ns.is_integer() and count * step_ns < 2**53
+    offsets = np.arange(count) * int(step_ns) if whole else np.rint(np.arange(count) * step_ns)
+    time_ns: Times = offsets.astype(np.int64, copy=False) + start_ns
+    return time_ns
 
 
 def format_time(time_ns: int) -> str:
