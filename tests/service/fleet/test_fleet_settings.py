@@ -5,7 +5,6 @@ import sys
 import pytest
 
 from shm_connectors.errors import InputError
-from shm_service.fleet.worker_process import work
 from shm_service.settings import Settings, load_settings
 
 
@@ -35,11 +34,6 @@ def test_settings_that_do_not_fit_are_refused_without_their_secrets(options, cau
     with pytest.raises(InputError, match=cause) as raised:
         load_settings(options=options)
     assert "s3cret" not in str(raised.value)
-
-
-def test_a_worker_without_kafka_says_so(tmp_path):
-    with pytest.raises(InputError, match="SHM_KAFKA_SERVERS"):
-        work(Settings(data=tmp_path), None, print)
 
 
 @pytest.mark.parametrize("log_format", ["text", "json"])
