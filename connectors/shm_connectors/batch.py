@@ -50,17 +50,18 @@ class Batch:
         """Refuse, by field, a batch that is empty, ragged, unordered or holds an infinity."""
         if not self.channels:
             raise InputError("a batch needs at least one channel", "channels")
-        if not len(self):
+        if not (rows := len(self.time_ns)):
             raise InputError("a batch needs at least one sample", "channels")
         for name, values in self.channels.items():
             field = f"channels.{name}"
-            if len(values) != len(self):
-                raise InputError(f"has {len(values)} values for {len(self)} time steps", field)
-            if (infinite := np.isinf(values)).any():
+            if len(values) != rows:
+                raise InputError(f"has {len(values)} values for {rows} time steps", field)
+            # On a small batch, counting is several times faster than `any`.
+            if np.count_nonzero(infinite := np.isinf(values)):
                 raise InputError(
                     f"value {infinite.argmax()} is infinite; send null for a missing value", field
                 )
-        if (unordered := self.time_ns[1:] <= self.time_ns[:-1]).any():
+        if np.count_nonzero(unordered := self.time_ns[1:] <= self.time_ns[:-1]):
             raise InputError(
                 f"time {unordered.argmax() + 1} is not later than the one before it", "time"
             )

@@ -1,7 +1,9 @@
 """Batches as binary frames, on the wire and in the store. docs/readings.md has the layout."""
 
 import struct
+import threading
 import zlib
+from typing import Any
 
 import numpy as np
 import zstandard
@@ -19,6 +21,21 @@ _BACKFILL, _COMPRESSED, _EXPLICIT_TIMES = 1, 2, 4
 # magic, version, flags, channels, rows, first time, rate
 _HEADER = struct.Struct("<4sBBHIqd")
 _CHECKSUM = struct.Struct("<I")
+_TIME_TYPE = np.dtype("<i8")
+_VALUE_TYPES: dict[int, np.dtype[Any]] = {4: np.dtype("<f4"), 8: np.dtype("<f8")}
+# Below this many rows, the number of numpy calls counts for more than the work in each.
+_FEW_ROWS = 400
+
+
+class _Codecs(threading.local):
+    """Setting one up takes longer than a small frame does, and threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.compressor = zstandard.ZstdCompressor(level=1)
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
+_CODECS = _Codecs()
 
 
 def encode_frame(batch: Batch, *, compress: bool = False) -> bytes:
@@ -44,10 +61,10 @@ def encode_frame(batch: Batch, *, compress: bool = False) -> bytes:
     for name, values in batch.channels.items():
         width = 4 if values.dtype == np.float32 else 8
         parts += [_name_bytes(name), bytes([width])]
-        columns.append(np.ascontiguousarray(values, dtype=f"<f{width}"))
+        columns.append(np.ascontiguousarray(values, dtype=_VALUE_TYPES[width]))
     if compress:
         planes = [column.view(np.uint8).reshape(len(batch), -1).T.tobytes() for column in columns]
-        parts.append(zstandard.compress(b"".join(planes), 1))
+        parts.append(_CODECS.compressor.compress(b"".join(planes)))
     else:
         parts += [column.tobytes() for column in columns]
     content = b"".join(parts)
@@ -69,8 +86,9 @@ def decode_frame(frame: bytes, max_bytes: int = 256 * 2**20) -> Batch:
         raise InputError("a name is cut short or is not UTF-8", "frame") from None
     if not widths or len(widths) != channel_count or not set(widths.values()) <= {4, 8}:
         raise InputError("needs channels with distinct names and 4 or 8 bytes a value", "frame")
-    kinds = ["<i8"] * bool(flags & _EXPLICIT_TIMES) + [f"<f{width}" for width in widths.values()]
-    size = rows * sum(np.dtype(kind).itemsize for kind in kinds)
+    kinds: list[np.dtype[Any]] = [_TIME_TYPE] if flags & _EXPLICIT_TIMES else []
+    kinds += [_VALUE_TYPES[width] for width in widths.values()]
+    size = rows * sum([kind.itemsize for kind in kinds])
     if size > max_bytes:
         raise InputError(f"holds {size} bytes of samples; the limit is {max_bytes}", "frame")
     payload = _decompress(content[at:], size) if flags & _COMPRESSED else content[at:]
@@ -79,11 +97,12 @@ def decode_frame(frame: bytes, max_bytes: int = 256 * 2**20) -> Batch:
 
     columns, at = [], 0
     for kind in kinds:
-        width = np.dtype(kind).itemsize
-        raw = np.frombuffer(payload, np.uint8, rows * width, at)
-        raw = _unshuffled(raw.reshape(width, rows)) if flags & _COMPRESSED else raw.copy()
-        columns.append(raw.view(kind).reshape(rows))
-        at += rows * width
+        if flags & _COMPRESSED:
+            planes = np.ndarray((kind.itemsize, rows), np.uint8, payload, at)
+            columns.append(np.ndarray(rows, kind, _unshuffled(planes)))
+        else:
+            columns.append(np.frombuffer(payload, kind, rows, at).copy())
+        at += rows * kind.itemsize
     if flags & _EXPLICIT_TIMES:
         time_ns = start_ns + np.cumsum(columns.pop(0))
     else:
@@ -107,6 +126,8 @@ def _read_header(frame: bytes) -> tuple[int, int, int, int, float]:
 
 
 def _unshuffled(planes: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    if planes.shape[1] < _FEW_ROWS:
+        return planes.T.copy()
     values = np.empty(planes.shape[::-1], np.uint8)
     # A plane at a time is several times faster than copying the transpose.
     for byte, plane in enumerate(planes):
@@ -117,7 +138,7 @@ def _unshuffled(planes: NDArray[np.uint8]) -> NDArray[np.uint8]:
 def _decompress(packed: memoryview, size: int) -> bytes:
     try:
         # Reading one byte too many shows an overlong payload without unpacking all of it.
-        return zstandard.ZstdDecompressor().stream_reader(packed).read(size + 1)
+        return _CODECS.decompressor.stream_reader(packed).read(size + 1)
     except zstandard.ZstdError as error:
         raise InputError(f"cannot be decompressed: {error}", "frame") from None
 
@@ -129,10 +150,10 @@ def _exact_rate(time_ns: Times) -> float:
     start_ns = int(time_ns[0])
     rate_hz = float(f"{1e9 * (len(time_ns) - 1) / (int(time_ns[-1]) - start_ns):.7g}")
     try:
-        exact = np.array_equal(regular_times(start_ns, rate_hz, len(time_ns)), time_ns)
+        regular = regular_times(start_ns, rate_hz, len(time_ns))
     except InputError:
         return 0.0
-    return rate_hz if exact else 0.0
+    return 0.0 if np.count_nonzero(regular != time_ns) else rate_hz
 
 
 def _name_bytes(name: str) -> bytes:

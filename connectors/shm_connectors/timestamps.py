@@ -69,9 +69,10 @@ def regular_times(start_ns: int, rate_hz: float, count: int) -> Times:
     step_ns = SECOND_NS / rate_hz
     if abs(start_ns) + count * step_ns > LATEST_NS:
         raise InputError("these samples end too far in the future", "rate_hz")
-    whole = step_ns.is_integer() and count * step_ns < 2**53
-    offsets = np.arange(count) * int(step_ns) if whole else np.rint(np.arange(count) * step_ns)
-    time_ns: Times = offsets.astype(np.int64, copy=False) + start_ns
+    if step_ns.is_integer() and count * step_ns < 2**53:
+        whole_ns = int(step_ns)
+        return np.arange(start_ns, start_ns + count * whole_ns, whole_ns, dtype=np.int64)
+    time_ns: Times = np.rint(np.arange(count) * step_ns).astype(np.int64) + start_ns
     return time_ns
 
 
