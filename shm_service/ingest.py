@@ -3,6 +3,7 @@
 import shutil
 import time
 from concurrent.futures import Future
+from dataclasses import dataclass
 
 from shm_connectors.batch import Batch
 from shm_connectors.errors import InputError
@@ -17,6 +18,13 @@ from shm_service.store.registry import Registry
 # How long another process's change to a joint may go unseen here. An unknown joint or channel is
 # always looked up again.
 _SPEC_AGE_S = 30.0
+SPEC_RENEWAL_S = 20.0
+
+
+@dataclass(slots=True)
+class _Known:
+    spec: JointSpec
+    read_at: float
 
 
 def check_time(time_ns: int, settings: Settings, field: str) -> None:
@@ -55,7 +63,7 @@ class Ingest:
         self._registry = registry
         self._log = log
         self._settings = settings
-        self._specs: dict[str, tuple[float, JointSpec]] = {}
+        self._specs: dict[str, _Known] = {}
         self._free_bytes, self._free_read = 0, -float("inf")
 
     def submit(self, batch: Batch) -> Future[Receipt]:
@@ -69,8 +77,8 @@ class Ingest:
 
     def known_spec(self, joint: str) -> JointSpec | None:
         """The joint's registration, if it can be had without asking the store."""
-        expiry, spec = self._specs.get(joint, (0.0, None))
-        return spec if time.monotonic() < expiry else None
+        known = self._specs.get(joint)
+        return known.spec if known and time.monotonic() - known.read_at < _SPEC_AGE_S else None
 
     def load_spec(self, joint: str) -> JointSpec:
         try:
@@ -79,11 +87,17 @@ class Ingest:
             # Kafka can take readings while the state store is down, and workers check them again.
             if joint not in self._specs:
                 raise
-            spec = self._specs[joint][1]
-        # Spread out, so that a fleet's entries do not all expire in the same second.
-        age_s = _SPEC_AGE_S * (0.5 + hash(joint) % 1000 / 2000)
-        self._specs[joint] = time.monotonic() + age_s, spec
+            spec = self._specs[joint].spec
+        self._specs[joint] = _Known(spec, time.monotonic())
         return spec
+
+    def renew_specs(self) -> bool:
+        """Confirm the unchanged registrations with one query, where each would need its own."""
+        read_at = time.monotonic()
+        for joint, spec in self._registry.specs().items() if self._specs else ():
+            if (known := self._specs.get(joint)) and (known.spec is spec or known.spec == spec):
+                known.read_at = read_at
+        return False
 
     def _check_disk(self) -> None:
         """Stop short of a full disk, so that what is stored can still be processed and alerted."""

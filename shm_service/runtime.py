@@ -5,6 +5,7 @@ The clients of Kafka, InfluxDB and MQTT are slow to import, so each is imported 
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING
@@ -15,7 +16,7 @@ from shm_service.fleet.held import admit_held, admit_or_hold
 from shm_service.fleet.intake import Intake
 from shm_service.fleet.stalls import end_stalled_sessions
 from shm_service.fleet.trimming import trim_archived, trim_expired
-from shm_service.ingest import Ingest
+from shm_service.ingest import SPEC_RENEWAL_S, Ingest
 from shm_service.settings import Settings
 from shm_service.store.admission import Admit, admit
 from shm_service.store.database import Database, open_database
@@ -25,6 +26,7 @@ from shm_service.store.registry import Registry
 from shm_service.store.series import SeriesStore
 from shm_service.tasks import Tasks
 from shm_service.worker.processing import JointWorker
+from shm_service.worker.second_process import SecondProcess
 
 if TYPE_CHECKING:
     from shm_service.fleet.archive import InfluxArchive
@@ -44,6 +46,7 @@ class Runtime:
         self._tasks = Tasks()
         self._readings_arrived = threading.Event()
         self._setup_changed = threading.Event()
+        self._second = SecondProcess(settings)
         self._opened = ExitStack()
         self._opened.callback(database.close)
 
@@ -57,7 +60,7 @@ class Runtime:
             database,
             settings.reorder_window_ns,
             settings.max_backlog_batches,
-            self._readings_arrived.set,
+            self._wake_processor,
             self._admit,
         )
         self._opened.callback(self.log.close)
@@ -74,8 +77,15 @@ class Runtime:
         """Start the work of `shm serve`."""
         if self.settings.with_worker:
             self.start_worker()
+            if (
+                self.kafka is None
+                and self.database.is_sqlite
+                and self.settings.second_process_joints
+            ):
+                self._tasks.keep_running("second-process", self._run_second_process)
         elif self.kafka is not None:
             self._watch_kafka(self.kafka)
+        self._tasks.repeat("registrations", self.ingest.renew_specs, SPEC_RENEWAL_S)
         self._tasks.keep_running(
             "dispatcher", partial(run_dispatcher, self.database, self.settings)
         )
@@ -87,13 +97,8 @@ class Runtime:
 
     def start_worker(self) -> None:
         """Start the work of `shm worker`: all that follows from the readings, but for paging."""
-        # Behind Kafka this finds only leftovers, such as the readings of a joint just registered.
-        idle_s = 0.1 if self.kafka is None else 2.0
-        quick = partial(self.worker.process_pending, quick_only=True)
-        self._tasks.repeat("processor", quick, idle_s, self._readings_arrived)
-        self._tasks.repeat("bulk-processor", self._process_bulky, 1.0, self.worker.bulky_waiting)
+        self.start_processing()
         self._tasks.repeat("replay", self._replay, 1.0, self._setup_changed)
-        self._tasks.repeat("upkeep", self._keep_up, self.settings.upkeep_interval_s)
         if self.kafka is not None:
             self._watch_kafka(self.kafka)
             self._start_kafka_worker()
@@ -101,6 +106,20 @@ class Runtime:
             self._guard_against_stalls()
         if self.archive is not None:
             self._start_archiver(self.archive)
+
+    def start_processing(self, after_pass: Callable[[], None] = lambda: None) -> None:
+        """Start the part of that work which grows with the number of batches."""
+
+        def process_quick() -> bool:
+            found = not self._second.is_working and self.worker.process_pending(quick_only=True)
+            after_pass()
+            return found
+
+        # Behind Kafka this finds only leftovers, such as the readings of a joint just registered.
+        idle_s = 0.1 if self.kafka is None else 2.0
+        self._tasks.repeat("processor", process_quick, idle_s, self._readings_arrived)
+        self._tasks.repeat("bulk-processor", self._process_bulky, 1.0, self.worker.bulky_waiting)
+        self._tasks.repeat("upkeep", self._keep_up, self.settings.upkeep_interval_s)
 
     def notice_change(self) -> None:
         """Take up a change to the registry now, and not at the next poll."""
@@ -154,8 +173,16 @@ class Runtime:
         window_ns = self.settings.reorder_window_ns
         self._tasks.repeat("comparer", partial(admit_held, self.database, archive, window_ns), 1.0)
 
+    def _run_second_process(self, stop: threading.Event) -> None:
+        if self.registry.joint_count() >= self.settings.second_process_joints:
+            self._second.run(stop)
+
+    def _wake_processor(self) -> None:
+        if not self._second.is_working:
+            self._readings_arrived.set()
+
     def _process_bulky(self) -> bool:
-        if found := self.worker.process_bulky():
+        if found := self.worker.process_bulky(hand_back=self._second.is_working):
             # What arrived just as a joint left this lane is the other's to take.
             self._readings_arrived.set()
         return found
@@ -166,6 +193,8 @@ class Runtime:
         return replayed
 
     def _keep_up(self) -> bool:
+        if self._second.is_working:
+            return False
         more = summarise_pending(self.database, self._tasks.stopping)
         if self.archive is not None:
             more |= trim_archived(self.database)

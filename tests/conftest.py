@@ -6,6 +6,7 @@ import pytest
 # The arrays are small, and test workers share the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+pytest.register_assert_rewrite("tests.support.one_pass")
 pytest_plugins = ["tests.support.server_fixtures"]
 
 PUBLIC_DATA = Path(os.environ.get("PUBLIC_DATA", Path(__file__).parents[2] / "shared" / "data"))

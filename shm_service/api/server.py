@@ -1,9 +1,7 @@
 """Run the whole service in this process."""
 
-import gc
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -12,6 +10,7 @@ import uvicorn
 
 from shm_connectors.errors import InputError
 from shm_service.api.app import create_app
+from shm_service.interpreter import tune_interpreter
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
 from shm_service.store.database import open_database
@@ -47,7 +46,7 @@ def running(settings: Settings, ended: threading.Event | None = None) -> Iterato
                 timeout_keep_alive=75,
                 timeout_graceful_shutdown=15,
             )
-            _tune_interpreter()
+            tune_interpreter()
             service.start()
             with _serving(uvicorn.Server(config), listener, ended or threading.Event()):
                 yield settings.listen_url
@@ -97,10 +96,3 @@ def _listen(settings: Settings) -> socket.socket:
         raise InputError(
             f"cannot listen on {settings.host} port {settings.port}: {error.strerror}"
         ) from None
-
-
-def _tune_interpreter() -> None:
-    # A request waits for the interpreter lock at every step; the default wait is 5 ms each time.
-    sys.setswitchinterval(0.002)
-    # The collector's full passes would otherwise walk every imported module.
-    gc.freeze()

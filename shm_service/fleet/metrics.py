@@ -1,5 +1,7 @@
 """What this process has counted since it started."""
 
+from functools import cache
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -28,6 +30,9 @@ for _source in ("http", "kafka", "mqtt"):
     REJECTED.labels(_source)
 
 
+_responses_with = cache(RESPONSES.labels)
+
+
 class CountResponses:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -51,7 +56,7 @@ class CountResponses:
 
 
 def _count(scope: Scope, status: int) -> None:
-    RESPONSES.labels(status).inc()
+    _responses_with(status).inc()
     writes = scope["method"] == "POST" and scope["path"].endswith(("/readings", "/write", "/files"))
     if writes and status >= 400:
         REJECTED.labels("http").inc()

@@ -41,6 +41,7 @@ class FleetSettings(BaseModel):
     mqtt_key_file: FilePath | None = None
 
     with_worker: bool = True
+    second_process_joints: int = Field(default=200, ge=0)
     raw_retention_days: float | None = Field(default=None, gt=0, le=36500)
     upkeep_interval_s: float = Field(default=60.0, gt=0, le=86_400)
     log_format: Literal["text", "json"] = "text"

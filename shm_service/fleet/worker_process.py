@@ -11,6 +11,7 @@ import msgspec
 
 from shm_connectors.errors import InputError
 from shm_service.fleet.scrape import MEDIA_TYPE, scrape
+from shm_service.interpreter import tune_interpreter
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
 
@@ -29,6 +30,7 @@ def work(settings: Settings, port: int | None, on_ready: Callable[[str | None], 
             threading.Thread(target=server.serve_forever, name="probes", daemon=True).start()
             stack.callback(server.shutdown)
             url = settings.model_copy(update={"port": server.server_address[1]}).listen_url
+        tune_interpreter()
         service.start_worker()
         on_ready(url)
         stop.wait()

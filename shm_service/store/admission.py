@@ -14,10 +14,12 @@ from shm_connectors.timestamps import format_time
 from shm_service.alerts.habit import next_usual_gap
 from shm_service.store import streams
 from shm_service.store.blocks import overlapping_blocks, reorder_floor
+from shm_service.store.database import execute_often
 from shm_service.store.tables import blocks, reading_issues
 
 # Senders round a batch's start to the microsecond, so the same sample can come back this far off.
 _SAME_STAMP_NS = 1_000
+_INSERT_BLOCK = blocks.insert()
 _ADMISSION_COLUMNS = (
     "admitted",
     "oldest_ns",
@@ -118,7 +120,7 @@ class _Admission:
 
     def flush(self) -> None:
         if self.unwritten:
-            self.connection.execute(blocks.insert(), self.unwritten)
+            execute_often(self.connection, _INSERT_BLOCK, self.unwritten)
             self.unwritten = []
 
     def _note_arrival(self, stream: streams.Stream) -> None:

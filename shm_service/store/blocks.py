@@ -4,6 +4,7 @@ import sqlalchemy as sa
 
 from shm_connectors.batch import Batch
 from shm_connectors.frame import decode_frame
+from shm_service.store.database import execute_often
 from shm_service.store.streams import END_NS, Stream
 from shm_service.store.tables import blocks
 
@@ -29,18 +30,17 @@ def blocks_after(
     last = min(stream.admitted, position + _SLICE_BLOCKS)
     found: list[Batch] = []
     samples = 0
-    with connection.execute(
-        _AFTER, {"joint": stream.joint, "first": position + 1, "last": last}
-    ) as rows:
-        for row in rows:
-            if include_late or not row.late:
-                batch = decode_frame(row.frame)
+    span = {"joint": stream.joint, "first": position + 1, "last": last}
+    with execute_often(connection, _AFTER, span) as rows:
+        for sequence, size, late, frame in rows:
+            if include_late or not late:
+                batch = decode_frame(frame)
                 if found and batch.backfill != found[0].backfill:
-                    return found, row.sequence - 1
+                    return found, sequence - 1
                 found.append(batch)
-            samples += row.samples
+            samples += size
             if samples >= SLICE_SAMPLES:
-                return found, row.sequence
+                return found, sequence
     return found, last
 
 

@@ -46,6 +46,28 @@ def insert_for(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | po
     return _INSERTS[connection.dialect.name](table)
 
 
+def execute_often(
+    connection: sa.Connection,
+    statement: sa.ClauseElement,
+    values: dict[str, Any] | list[dict[str, Any]],
+) -> sa.CursorResult[*tuple[Any, ...]]:
+    """For a statement that is run for every batch, and whose values need no conversion.
+
+    On SQLite, SQLAlchemy's preparation of the values would cost more than the statement itself.
+    """
+    assert isinstance(statement, sa.Executable)
+    if connection.dialect.name != "sqlite":
+        return connection.execute(statement, values)
+    names = tuple(values[0] if isinstance(values, list) else values)
+    return connection.exec_driver_sql(_sqlite_text(statement, names), values)
+
+
+@cache
+def _sqlite_text(statement: sa.ClauseElement, names: tuple[str, ...]) -> str:
+    dialect = sqlite.dialect(paramstyle="named")
+    return str(statement.compile(dialect=dialect, column_keys=list(names)))
+
+
 def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
     """Insert rows, replacing those with the same primary key."""
     if rows:
@@ -165,6 +187,7 @@ def _create_engine(url: str) -> sa.Engine:
         hide_parameters=True,
         pool_size=10,
         max_overflow=60,
+        pool_use_lifo=True,
     )
     sa.event.listen(engine, "connect", _configure_sqlite)
     return engine

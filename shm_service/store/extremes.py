@@ -19,7 +19,7 @@ from shm_service.store.streams import Stream
 from shm_service.store.tables import blocks, extremes
 
 _MINUTE_S, _HOUR_S = 60, 3600
-_REST_PER_WORK = 5
+_REST_PER_WORK = 3
 # Past either of these a chart is drawn from the stored extremes.
 _RAW_BLOCKS, _RAW_VALUES = 4_000, 20_000_000
 

@@ -14,6 +14,7 @@ from shm_service.store.database import Database
 from shm_service.store.tables import api_keys
 
 SCOPES = ("ingest", "read", "admin")
+_ALL = sa.select(api_keys).order_by(api_keys.c.created_ns)
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def create_key(
 def list_keys(database: Database) -> list[ApiKey]:
     """Every key, the revoked ones too, oldest first."""
     with database.read() as connection:
-        rows = connection.execute(sa.select(api_keys).order_by(api_keys.c.created_ns))
+        rows = connection.execute(_ALL)
         return [
             ApiKey(key_id, name, digest, frozenset(scopes.split()), *rest)
             for key_id, name, digest, scopes, *rest in rows

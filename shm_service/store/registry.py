@@ -26,6 +26,7 @@ _RULES = TypeAdapter(tuple[Rule, ...])
 _JOINT = sa.select(joints.c.spec, joints.c.revision, joints.c.model_revision).where(
     joints.c.id == sa.bindparam("id")
 )
+_COUNT = sa.select(sa.func.count()).select_from(joints)
 # What a state does not depend on, so that changing it needs no recomputation.
 _JOINT_LABELS = {"structure", "description", "rules", "simulated"}
 _TYPE_LABELS = {"name", "description", "rules", "backtest"}
@@ -76,6 +77,15 @@ class Registry:
     def joint_ids(self) -> list[str]:
         with self._database.read() as connection:
             return sorted(connection.scalars(sa.select(joints.c.id)))
+
+    def joint_count(self) -> int:
+        with self._database.read() as connection:
+            return connection.execute(_COUNT).scalar_one()
+
+    def specs(self) -> dict[str, JointSpec]:
+        with self._database.read() as connection:
+            rows = connection.execute(sa.select(joints.c.id, joints.c.spec)).all()
+        return {joint_id: _parse_spec(spec) for joint_id, spec in rows}
 
     def config(self, joint_id: str) -> JointConfig:
         with self._database.read() as connection:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from shm_service.store.database import insert_for
+from shm_service.store.database import execute_often, insert_for
 from shm_service.store.tables import streams
 
 BEGINNING_NS = -(2**62)
@@ -44,20 +44,26 @@ class Stream:
         return self.trimmed_ns is None or time_ns > (self.settled_ns or END_NS)
 
 
+_ONE = sa.select(streams).where(streams.c.joint == sa.bindparam("joint"))
 _NAMED = sa.select(streams).where(streams.c.joint.in_(sa.bindparam("joints", expanding=True)))
 # Locking in name order keeps two transactions from waiting on each other.
 _LOCKED = _NAMED.order_by(streams.c.joint).with_for_update()
+# A joint that is failing or being recomputed must not close the door on the others.
+_BACKLOG = sa.select(sa.func.sum(streams.c.admitted - streams.c.processed)).where(
+    streams.c.error.is_(None), streams.c.replay_from_ns.is_(None), streams.c.version > 0
+)
 _SAVE = streams.update().where(streams.c.joint == sa.bindparam("key"))
 
 
 def get(connection: sa.Connection, joint: str) -> Stream:
-    row = connection.execute(_NAMED, {"joints": [joint]}).first()
+    row = execute_often(connection, _ONE, {"joint": joint}).first()
     return Stream(*row) if row else Stream(joint)
 
 
 def lock(connection: sa.Connection, joints: Collection[str]) -> dict[str, Stream]:
     """The joints' rows, created if need be and held until the transaction ends."""
-    found = {row[0]: Stream(*row) for row in connection.execute(_LOCKED, {"joints": list(joints)})}
+    rows = connection.execute(_LOCKED, {"joints": list(joints)}).all()
+    found = {row[0]: Stream(*row) for row in rows}
     if missing := sorted(set(joints) - set(found)):
         create = insert_for(connection, streams).on_conflict_do_nothing()
         connection.execute(create, [{"joint": joint} for joint in missing])
@@ -68,7 +74,7 @@ def lock(connection: sa.Connection, joints: Collection[str]) -> dict[str, Stream
 def save(connection: sa.Connection, rows: Iterable[Stream], columns: Sequence[str]) -> None:
     values = [{"key": row.joint} | {name: getattr(row, name) for name in columns} for row in rows]
     if values:
-        connection.execute(_SAVE, values)
+        execute_often(connection, _SAVE, values)
 
 
 def new_version() -> int:
@@ -94,8 +100,4 @@ def request_replay(connection: sa.Connection, which: sa.ColumnElement[bool], fro
 
 def backlog(connection: sa.Connection) -> int:
     """Batches that are stored and could be processed now, but are not yet."""
-    waiting = sa.func.sum(streams.c.admitted - streams.c.processed)
-    # A joint that is failing or being recomputed must not close the door on the others.
-    healthy = streams.c.error.is_(None) & streams.c.replay_from_ns.is_(None)
-    registered = streams.c.version > 0
-    return int(connection.scalar(sa.select(waiting).where(healthy, registered)) or 0)
+    return int(connection.scalar(_BACKLOG) or 0)

@@ -8,8 +8,9 @@ import sqlalchemy as sa
 from shm_connectors.batch import Batch, merge
 from shm_service.alerts.evaluation import AlertChange
 from shm_service.errors import ConflictError
-from shm_service.processor.assessment import Assessment
+from shm_service.processor.assessment import Assessment, Status
 from shm_service.processor.config import JointConfig
+from shm_service.processor.history import status_of
 from shm_service.processor.state import JointState
 from shm_service.processor.step import StepResult, apply_events, initial_state, step
 from shm_service.store.blocks import blocks_after
@@ -40,6 +41,16 @@ class Update:
     @property
     def time_ns(self) -> int:
         return BEGINNING_NS if self.state.time_ns is None else self.state.time_ns
+
+    @property
+    def status(self) -> Status:
+        return status_of(self.state, self.state.signal.latest)
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether committing it would change the joint's alerts, or could."""
+        rewound = self.rewound_to_ns is not None
+        return bool(self.alert_changes or rewound or self.backfill or self.stream.error)
 
     def read_new_blocks(self, connection: sa.Connection) -> Batch | None:
         """The next slice of the log, which the position moves past; None if all of it is late."""

@@ -11,25 +11,11 @@ import sqlalchemy as sa
 from shm_service import condition, queries
 from shm_service.errors import ConflictError, UnavailableError
 from shm_service.processor.documents import JointEvent, JointSpec
-from shm_service.processor.state import encode_state
-from shm_service.processor.step import initial_state, step
-from shm_service.runtime import Runtime
-from shm_service.settings import Settings
 from shm_service.store import streams, tables
 from shm_service.worker import processing
 from tests.support.ageing_joint import SECOND, START_NS, ageing_joint, pieces
+from tests.support.one_pass import SPEC, WHOLE, assert_as_one_pass, open_alerts
 from tests.support.service import STRAIN_AND_LOAD
-
-SPEC = JointSpec(structure="rig", type="composite-double-lap", channels=STRAIN_AND_LOAD)
-WHOLE = ageing_joint("j")
-
-
-@pytest.fixture
-def service(tmp_path):
-    runtime = Runtime.open(Settings(data=tmp_path, reorder_window_s=120))
-    runtime.registry.put_joint("j", SPEC)
-    yield runtime
-    runtime.stop()
 
 
 def drain(service):
@@ -41,21 +27,6 @@ def feed(service, batches):
     for batch in batches:
         service.ingest.submit(batch).result()
         drain(service)
-
-
-def open_alerts(service):
-    with service.database.read() as connection:
-        return set(connection.scalars(sa.text("SELECT id FROM alerts WHERE state != 'resolved'")))
-
-
-def assert_as_one_pass(service, batch=WHOLE):
-    now = queries.current(service, "j")
-    clean = step(now.config, initial_state(now.config), batch)
-    assert now.stream.error is None
-    assert now.state.samples == len(batch)
-    assert encode_state(now.state) == encode_state(clean.state)
-    assert list(queries.assessments(service, "j")) == clean.assessments
-    assert open_alerts(service) == {alert.id for alert in clean.state.rules.open.values()}
 
 
 def only(batch, name):
@@ -146,15 +117,15 @@ def test_a_change_that_needs_trimmed_readings_is_refused(service):
 def test_work_begun_before_another_commit_is_dropped(service, monkeypatch):
     first, second = pieces(WHOLE, len(WHOLE) // 2)
     rival = processing.JointWorker(service.registry, service.series, 120 * SECOND)
-    finish = processing._finish
+    finish = processing.finish
 
     def overtaken(update):
-        monkeypatch.setattr(processing, "_finish", finish)
+        monkeypatch.setattr(processing, "finish", finish)
         service.ingest.submit(second).result()
         rival.process_pending()
         return finish(update)
 
-    monkeypatch.setattr(processing, "_finish", overtaken)
+    monkeypatch.setattr(processing, "finish", overtaken)
     service.ingest.submit(first).result()
     service.worker.process_pending()
     assert_as_one_pass(service)

@@ -1,0 +1,110 @@
+"""`shm serve` hands a large fleet to a second process, and does without it when it must."""
+
+import os
+import signal
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from shm_service import queries
+from shm_service.runtime import Runtime
+from shm_service.settings import Settings
+from tests.support.ageing_joint import ageing_joint, pieces
+from tests.support.crashes import outcome
+from tests.support.service import Served, children
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds processes in /proc")
+
+
+def eventually(find):
+    deadline = time.monotonic() + 90
+    while not (found := find()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def state_of(pid):
+    try:
+        return Path(f"/proc/{pid}/status").read_text().partition("\nState:\t")[2][0]
+    except OSError:
+        return None
+
+
+def has_ended(pid):
+    return state_of(pid) in (None, "Z")
+
+
+@contextmanager
+def frozen(pid, served):
+    """Stop a process at a moment when it does not hold the store's write lock."""
+    store = Runtime.open(Settings(data=served.data))
+    try:
+        with store.database.write():
+            os.kill(pid, signal.SIGSTOP)
+            eventually(lambda: state_of(pid) == "T")
+        yield store
+    finally:
+        os.kill(pid, signal.SIGCONT)
+        store.stop()
+
+
+@pytest.fixture
+def served(tmp_path):
+    with Served(tmp_path, {"SHM_SECOND_PROCESS_JOINTS": "2"}) as served:
+        yield served
+
+
+def start_second(served):
+    served.register("j")
+    eventually(lambda: "has taken over" in served.log.read_text())
+    [pid] = children(served.process.pid)
+    return pid
+
+
+def test_the_work_goes_on_when_it_hangs_or_dies(served):
+    served.register("calm")
+    served.send(ageing_joint("calm"))
+    expected = outcome(served, "calm")
+    assert not children(served.process.pid)
+    second = start_second(served)
+    parts = pieces(ageing_joint("j"), 6000)
+
+    served.send(parts[0])
+    assert served.state("j")["samples"] == 6000
+    with frozen(second, served):
+        served.send(parts[1])
+        assert served.state("j")["samples"] == 12_000
+    served.send(parts[2])
+    os.kill(second, signal.SIGKILL)
+    served.send(parts[3])
+    assert outcome(served, "j") == expected
+    eventually(lambda: "its work goes on here" in served.log.read_text())
+
+
+def test_it_processes_readings_by_itself(served):
+    served.register("other")
+    start_second(served)
+    with frozen(served.process.pid, served) as store:
+        store.ingest.submit(ageing_joint("j")).result()
+        eventually(lambda: queries.stream(store, "j").processed)
+    assert served.get("/v1/alerts")["items"]
+
+
+def test_it_ends_with_the_service(served):
+    served.register("other")
+    second = start_second(served)
+    served.kill()
+    eventually(lambda: has_ended(second))
+
+    served.log.write_text("")
+    served.start()
+    second = start_second(served)
+    served.send(ageing_joint("j"))
+    eventually(lambda: served.get("/v1/alerts")["items"])
+    assert served.stop() == 0
+    assert has_ended(second)
+    assert "warning" not in served.log.read_text()
