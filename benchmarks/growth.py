@@ -10,7 +10,7 @@ from contextlib import closing
 
 import numpy as np
 
-from benchmarks.live_fleet import CHANNELS, age, readings, resident_mb
+from benchmarks.live_fleet import CHANNELS, age, draw_ages, readings, resident_mb
 from shm_service.processor.documents import JointSpec
 from shm_service.processor.state import encode_state
 from shm_service.queries import current
@@ -35,8 +35,7 @@ def median_ms(work, repeats):
 
 def large_fleet(rng):
     with tempfile.TemporaryDirectory() as folder, Served(folder) as served:
-        joints = [f"j{index}" for index in range(FLEET)]
-        age(served, joints, rng)
+        age(served, draw_ages(FLEET, rng), rng)
         return {
             "joints": FLEET,
             "memory_mb": round(resident_mb(served.process.pid)),

@@ -6,6 +6,7 @@ generator shares the machine, so it writes HTTP straight to sockets.
 
 import argparse
 import asyncio
+import gc
 import itertools
 import json
 import random
@@ -15,20 +16,22 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from shm_connectors.batch import Batch
 from shm_connectors.frame import FRAME_MEDIA_TYPE, encode_frame
-from shm_connectors.timestamps import regular_times
+from shm_connectors.timestamps import format_time, regular_times
 from tests.support.ageing_joint import SECOND, START_NS
 from tests.support.receiver import Receiver
-from tests.support.service import STRAIN_AND_LOAD, Served, checked, worker_beside
+from tests.support.service import STRAIN_AND_LOAD, Served, checked, children, worker_beside
 
 CHANNELS = STRAIN_AND_LOAD | {"t": {"role": "temperature", "unit": "degC"}}
 HISTORY_S = 600
 ORIGINALS = 50
 OVERLOADS = 100
 CONNECTIONS = 250
+BACKLOG = "SELECT sum(admitted - processed), sum(admitted - summarised) FROM streams"
 
 
 def readings(joint, second, seconds, rng, overload=False):
@@ -41,8 +44,15 @@ def readings(joint, second, seconds, rng, overload=False):
     return Batch(joint, regular_times(START_NS + second * SECOND, 100, rows), channels)
 
 
-def request(method, path, body=b""):
-    head = f"{method} {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: {FRAME_MEDIA_TYPE}\r\n"
+def json_body(batch):
+    """As a logger would write it: a start, a rate and four decimals."""
+    channels = {name: v.astype(float).round(4).tolist() for name, v in batch.channels.items()}
+    body = {"start": format_time(batch.start_ns), "rate_hz": 100, "channels": channels}
+    return msgspec.json.encode(body)
+
+
+def request(method, path, body=b"", media_type=FRAME_MEDIA_TYPE):
+    head = f"{method} {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: {media_type}\r\n"
     return f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
 
 
@@ -66,7 +76,7 @@ async def watch_backlog(served, seconds):
     with closing(sqlite3.connect(served.data / "shm.db")) as store:
         for _ in range(seconds):
             await asyncio.sleep(1)
-            backlog += store.execute("SELECT sum(admitted - processed) FROM streams").fetchone()
+            backlog.append(store.execute(BACKLOG).fetchone())
     return backlog
 
 
@@ -85,19 +95,26 @@ def percentiles(seconds):
 
 
 def resident_mb(pid):
-    return int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
+    """Of a process and its children."""
+    statuses = (Path(f"/proc/{each}/status").read_text() for each in (pid, *children(pid)))
+    return sum(int(status.split("VmRSS:")[1].split()[0]) for status in statuses) / 1024
 
 
-def age(served, joints, rng):
-    """Give the joints histories of differing lengths, and return each one's length in seconds.
+def draw_ages(count, rng):
+    lengths = rng.integers(HISTORY_S, 2 * HISTORY_S, ORIGINALS).tolist()
+    return {f"j{index}": lengths[index % ORIGINALS] for index in range(count)}
+
+
+def age(served, ages, rng):
+    """Give each joint a history of so many seconds.
 
     Only the first few are streamed. The rest are copies of them, which saves minutes.
     """
+    joints = list(ages)
     originals = joints[:ORIGINALS]
-    ages = {joint: int(rng.integers(HISTORY_S, 2 * HISTORY_S)) for joint in originals}
-    for joint, seconds in ages.items():
+    for joint in originals:
         served.register(joint, CHANNELS)
-        served.send(readings(joint, 0, seconds, rng))
+        served.send(readings(joint, 0, ages[joint] - 1, rng))
     for joint in originals:
         served.state(joint)
     copies = list(zip(joints[ORIGINALS:], itertools.cycle(originals)))
@@ -107,18 +124,56 @@ def age(served, joints, rng):
             key, *rest = (row[1] for row in store.execute(f"PRAGMA table_info({table})"))
             copy = f"INSERT INTO {table} SELECT ?, {', '.join(rest)} FROM {table} WHERE {key} = ?"
             store.executemany(copy, copies)
-    ages |= {joint: ages[original] for joint, original in copies}
     for joint in joints:
-        served.send(readings(joint, ages[joint], 1, rng))
-        ages[joint] += 1
+        served.send(readings(joint, ages[joint] - 1, 1, rng))
     served.state(joints[-1])
-    return ages
 
 
-def measure(count=1000, seconds=60, own_worker=False):
+def plan_posts(ages, seconds, overloaded, as_json, rng):
+    """Each connection's requests with their times, and when each overload is sent."""
+    encode = json_body if as_json else encode_frame
+    media_type = "application/json" if as_json else FRAME_MEDIA_TYPE
+    posts, overload_due = [[] for _ in range(min(CONNECTIONS, len(ages)))], {}
+    for second in range(seconds):
+        for index, (joint, age_s) in enumerate(ages.items()):
+            due, overload = second + index / len(ages), overloaded.get(joint) == second
+            body = encode(readings(joint, age_s + second, 1, rng, overload))
+            message = request("POST", f"/v1/joints/{joint}/readings", body, media_type)
+            posts[index % len(posts)].append((due, message))
+            if overload:
+                overload_due[joint] = due
+    return posts, overload_due
+
+
+def overloads_heard(receiver, count):
+    """When each joint's overload first reached the webhook."""
+    deadline, heard = time.monotonic() + 300, {}
+    while len(heard) < count:
+        assert time.monotonic() < deadline, f"{len(heard)} of {count} overloads were heard"
+        time.sleep(1)
+        for delivery in receiver.requests:
+            if (payload := delivery.json)["kind"] == "overload":
+                heard.setdefault(payload["joint"], delivery.arrived)
+    return heard
+
+
+def by_third(values):
+    return [int(part.mean()) for part in np.array_split(values, 3)]
+
+
+def measure(count=1000, seconds=60, own_worker=False, as_json=False):
     rng, pick = np.random.default_rng(0), random.Random(0)
-    joints = [f"j{index}" for index in range(count)]
+    ages = draw_ages(count, rng)
+    joints = list(ages)
     overloaded = {joint: pick.randrange(5, seconds) for joint in pick.sample(joints, OVERLOADS)}
+    posts, overload_due = plan_posts(ages, seconds, overloaded, as_json, rng)
+    asked = [
+        (tick / 10, request("GET", f"/v1/joints/{pick.choice(joints)}/forecast"))
+        for tick in range(10 * seconds)
+    ]
+    queries = [asked[first::10] for first in range(10)]
+    # Walking the planned requests would pause the generator, and count against the service.
+    gc.freeze()
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         served = stack.enter_context(Served(folder, {"SHM_WITH_WORKER": str(not own_worker)}))
@@ -126,35 +181,14 @@ def measure(count=1000, seconds=60, own_worker=False):
         processes = [served.process]
         if own_worker:
             processes.append(stack.enter_context(worker_beside(served)))
-        ages = age(served, joints, rng)
-        hook = checked(served.http.post("/v1/webhooks", json={"url": receiver.url}))
-        receiver.secret = hook["secret"]
-        posts, overload_due = [[] for _ in range(min(CONNECTIONS, count))], {}
-        for second in range(seconds):
-            for index, joint in enumerate(joints):
-                due, overload = second + index / count, overloaded.get(joint) == second
-                frame = encode_frame(readings(joint, ages[joint] + second, 1, rng, overload))
-                message = request("POST", f"/v1/joints/{joint}/readings", frame)
-                posts[index % len(posts)].append((due, message))
-                if overload:
-                    overload_due[joint] = due
-        asked = [
-            (tick / 10, request("GET", f"/v1/joints/{pick.choice(joints)}/forecast"))
-            for tick in range(10 * seconds)
-        ]
-        queries = [asked[first::10] for first in range(10)]
+        age(served, ages, rng)
+        checked(served.http.post("/v1/webhooks", json={"url": receiver.url}))
         began, backlog, forecasts, acks = asyncio.run(drive(served, posts, queries, seconds))
-        receiver.wait_for(len(overloaded), lambda p: p["type"] == "alert.fired", timeout=300)
-        heard = {}
-        for delivery in receiver.requests:
-            payload = json.loads(delivery.body)
-            if payload["kind"] == "overload":
-                heard.setdefault(payload["joint"], delivery.arrived)
+        heard = overloads_heard(receiver, len(overloaded))
         return {
             "joints": count,
-            "backlog_batches_by_third": [
-                int(part.mean()) for part in np.array_split(np.array(backlog), 3)
-            ],
+            "backlog_batches_by_third": by_third(np.array(backlog)[:, 0]),
+            "unsummarised_batches_by_third": by_third(np.array(backlog)[:, 1]),
             "acknowledged_ms": percentiles(acks),
             "forecast_ms": percentiles(forecasts),
             "reading_to_webhook_ms": percentiles(
@@ -169,5 +203,7 @@ if __name__ == "__main__":
     parser.add_argument("--joints", type=int, default=1000)
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--own-worker", action="store_true", help="process in `shm worker`")
+    parser.add_argument("--json-bodies", action="store_true", help="in place of binary frames")
     options = parser.parse_args()
-    print(json.dumps(measure(options.joints, options.seconds, options.own_worker), indent=2))
+    figures = measure(options.joints, options.seconds, options.own_worker, options.json_bodies)
+    print(json.dumps(figures, indent=2))

@@ -29,6 +29,8 @@ def create_app(service: Runtime) -> FastAPI:
         # FastAPI's own pages need the internet; the dashboard has one that does not.
         docs_url=None,
         redoc_url=None,
+        # Looking for an OpenTelemetry provider would take time from every request.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         responses={"4XX": _PROBLEM, "503": _PROBLEM},
     )
     app.state.service = service

@@ -2,10 +2,10 @@
 
 import zlib
 
-from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from shm_connectors.errors import InputError
+from shm_service.api.headers import header_values
 from shm_service.api.problems import problem, problem_for
 from shm_service.errors import TooLargeError
 from shm_service.settings import Settings
@@ -23,7 +23,7 @@ class BodyLimits:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         app = self._app
         if scope["type"] == "http":
-            headers = Headers(scope=scope)
+            headers = header_values(scope)
             limit = self._limit(scope["path"])
             length = headers.get("content-length", "")
             encoding = headers.get("content-encoding", "identity").lower()

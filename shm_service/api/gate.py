@@ -2,6 +2,7 @@
 
 import base64
 import time
+from collections.abc import Mapping
 from functools import lru_cache
 from urllib.parse import quote, urlsplit
 
@@ -11,6 +12,7 @@ from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from shm_service.api.access import LOCAL_USER, Access
+from shm_service.api.headers import header_values
 from shm_service.api.problems import problem
 from shm_service.errors import UnavailableError
 from shm_service.runtime import Runtime
@@ -77,16 +79,17 @@ class Gate:
         public = path in _PUBLIC_PATHS or path.startswith("/static/")
         if not public and self._keyring.stale:
             await run_in_threadpool(self._keyring.refresh)
-        if self._is_cross_site(request):
+        headers = header_values(request.scope)
+        if self._is_cross_site(request.scope["method"], headers):
             return problem(403, "requests from other web sites are refused")
 
         access = LOCAL_USER
         if self._keyring.required:
-            secret = _secret(request)
+            secret = _secret(request, headers)
             access = (secret and self._keyring.find(secret)) or _NOBODY
             if secret and access is _NOBODY and not public:
                 access = await self._find_new_key(secret)
-        elif not self._is_local_name(request.headers.get("host", "")):
+        elif not self._is_local_name(headers.get("host", "")):
             return problem(403, "without API keys only a loopback Host is served; see `shm keys`")
         if not self._within_rate(access.key_id or (request.client or ("",))[0]):
             detail = f"more than {self._rate:g} requests a second"
@@ -102,12 +105,11 @@ class Gate:
             await run_in_threadpool(self._keyring.refresh)
         return self._keyring.find(secret) or _NOBODY
 
-    def _is_cross_site(self, request: HTTPConnection) -> bool:
-        headers = request.headers
+    def _is_cross_site(self, method: str, headers: Mapping[str, str]) -> bool:
         if (site := headers.get("sec-fetch-site")) not in (None, "same-origin", "none"):
             # Following the link in an alert is the one thing that another site may do.
             opens_page = headers.get("sec-fetch-dest") == "document"
-            return not (opens_page and request.scope["method"] == "GET")
+            return not (opens_page and method == "GET")
         if (origin := headers.get("origin")) is None:
             return False
         ours = {headers.get("host", "").lower(), self._public_host} - {""}
@@ -134,8 +136,8 @@ class Gate:
         return tokens >= 1
 
 
-def _secret(request: HTTPConnection) -> str | None:
-    scheme, _, value = request.headers.get("authorization", "").partition(" ")
+def _secret(request: HTTPConnection, headers: Mapping[str, str]) -> str | None:
+    scheme, _, value = headers.get("authorization", "").partition(" ")
     if scheme.lower() in ("bearer", "token"):
         # InfluxDB 1.x clients send "Token user:password".
         return value.strip().rpartition(":")[2]

@@ -9,6 +9,7 @@ from shm_connectors.timestamps import format_time
 from shm_service import condition, queries
 from shm_service.api.access import Reader, Service
 from shm_service.api.paging import Limit, Offset, Page, Span
+from shm_service.api.right_of_way import with_right_of_way
 from shm_service.processor.answers import ForecastAnswer
 from shm_service.processor.assessment import Assessment
 
@@ -20,18 +21,24 @@ class HistoryPoint(Assessment):
     time: str
 
 
-@router.get("/state")
+def _current(id: str, service: Service, access: Reader) -> queries.Current:
+    if access.structure is not None:
+        access.joint(service, id)
+    return queries.current(service, id)
+
+
 def get_state(id: str, service: Service, access: Reader) -> condition.JointCondition:
     """The joint as of its last processed reading."""
-    access.joint(service, id)
-    return condition.state(service, queries.current(service, id))
+    return condition.state(service, _current(id, service, access))
 
 
-@router.get("/forecast")
 def get_forecast(id: str, service: Service, access: Reader) -> ForecastAnswer:
     """Remaining life, counted from the last processed reading at the recent usage."""
-    access.joint(service, id)
-    return condition.forecast(queries.current(service, id))
+    return condition.forecast(_current(id, service, access))
+
+
+router.get("/state")(with_right_of_way(get_state))
+router.get("/forecast")(with_right_of_way(get_forecast))
 
 
 @router.get("/history")

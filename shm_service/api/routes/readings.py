@@ -16,6 +16,7 @@ from shm_connectors.frame import FRAME_MAGIC, FRAME_MEDIA_TYPE, decode_frame
 from shm_connectors.timestamps import format_time
 from shm_connectors.wire_json import decode_json, encode_json
 from shm_service.api.access import Access, Reader, Service
+from shm_service.api.headers import header_values
 from shm_service.api.paging import Limit, Offset, Page, RowNumber, Span
 from shm_service.errors import NotFoundError, TooLargeError
 from shm_service.runtime import Runtime
@@ -99,7 +100,8 @@ async def post_readings(id: str, request: Request) -> Response:
     spec = service.ingest.known_spec(id) or await run_in_threadpool(service.ingest.load_spec, id)
     access.require_joint(id, spec.structure)
     body = await request.body()
-    framed = request.headers.get("content-type") == FRAME_MEDIA_TYPE or body.startswith(FRAME_MAGIC)
+    media_type = header_values(request.scope).get("content-type")
+    framed = media_type == FRAME_MEDIA_TYPE or body.startswith(FRAME_MAGIC)
 
     def submit() -> Future[Receipt]:
         return service.ingest.submit(_decode(service, id, body, framed=framed))
