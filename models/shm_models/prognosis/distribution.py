@@ -9,6 +9,11 @@ from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
 
 _NEGLIGIBLE = 1e-9
+_ZERO = np.zeros(1)
+
+
+def _from_zero(values: FloatArray) -> FloatArray:
+    return np.concatenate((_ZERO, values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +69,7 @@ class LifeDistribution:
 
     def failure_probabilities(self, cycles: FloatArray) -> FloatArray:
         """Probability of failure within each cycle count; past the horizon, a lower bound."""
-        known = np.interp(cycles, np.append(0.0, self.cycles), np.append(0.0, self.failed))
+        known = np.interp(cycles, _from_zero(self.cycles), _from_zero(self.failed))
         return np.asarray(np.minimum(known, 1.0))
 
     def failure_probability(self, cycles: float) -> float:
@@ -74,7 +79,7 @@ class LifeDistribution:
         """Cycles until the failure probability reaches this level; infinite past the horizon."""
         if not 0 < probability < 1:
             raise ModelInputError(f"a probability must lie between 0 and 1, not {probability}")
-        above = int(np.searchsorted(self.failed, probability))
+        above = int(self.failed.searchsorted(probability))
         if above == len(self.failed):
             return math.inf
         cycle, level = (self.cycles[above - 1], self.failed[above - 1]) if above else (0.0, 0.0)
@@ -85,7 +90,7 @@ class LifeDistribution:
         """Mean remaining life; infinite if any probability lies beyond the horizon."""
         if self.beyond_horizon > _NEGLIGIBLE:
             return math.inf
-        return float(np.trapezoid(1 - np.append(0.0, self.failed), np.append(0.0, self.cycles)))
+        return float(np.trapezoid(1 - _from_zero(self.failed), _from_zero(self.cycles)))
 
     def scaled(self, factor: float) -> "LifeDistribution":
         """Every life multiplied by `factor`, as under a lighter or heavier duty."""

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from shm_models.arrays import FloatArray
 from shm_models.signal.compiled import inner_kernel
 from shm_models.signal.layout import Record
@@ -68,36 +70,49 @@ def release(track: Record, sums: Record, value: float) -> None:
 @inner_kernel
 def add_steps(track: Record, sums: Record, values: FloatArray, first: int, stop: int) -> None:
     """Add accepted samples to the statistics of the steps between them."""
-    last, step1, step2, history = track.last, track.step1, track.step2, track.history
-    n, ss, sd, dd = track.block_n, track.block_ss, track.block_sd, track.block_dd
-    still, largest = track.block_still, track.block_largest
-    flat, repeats, smallest = track.flat, sums.repeats, sums.smallest_step
-    small = 0.25 * track.noise
-    for value in values[first:stop]:
+    last, step1, step2 = track.last, track.step1, track.step2
+    ss, sd, dd = track.block_ss, track.block_sd, track.block_dd
+    still, largest, smallest = track.block_still, track.block_largest, sums.smallest_step
+    repeats, small = 0, 0.25 * track.noise
+    # The sums need three samples before this one, with no hole between.
+    settled = min(first + max(3 - track.history, 0), stop)
+    for row in range(first, settled):
+        step = values[row] - last
+        repeats += step == 0
+        smallest = min(smallest, abs(step)) if step != 0 else smallest
+        largest = max(largest, abs(step)) if track.history + row > first else largest
+        last, step1, step2 = values[row], step, step1
+    for row in range(settled, stop):
+        value = values[np.uint64(row)]
         step = value - last
-        size = abs(step)
-        if size == 0:
-            flat += 1
-            repeats += 1
-        else:
-            flat = 0
-            smallest = min(smallest, size)
-        if history >= 1:
-            largest = max(largest, size)
-        if history >= 3:
-            around = step + step2
-            ss += around * around
-            sd += around * step1
-            dd += step1 * step1
-            still += size < small
-            n += 1
+        size, around = abs(step), step + step2
+        ss, sd, dd = ss + around * around, sd + around * step1, dd + step1 * step1
+        still += size < small
+        largest = size if size > largest else largest
+        # Rare once the window is under way, unless the channel repeats itself.
+        if size < smallest:
+            if size == 0:
+                repeats += 1
+            else:
+                smallest = size
         last, step1, step2 = value, step, step1
-        history += 1
-    track.last, track.step1, track.step2, track.history = last, step1, step2, history
-    track.block_n, track.block_ss, track.block_sd, track.block_dd = n, ss, sd, dd
-    track.block_still, track.block_largest = still, largest
-    track.flat, sums.repeats, sums.smallest_step = flat, repeats, smallest
+    track.flat = _flat_steps(track, values, first, stop) if step1 == 0 else 0
+    track.last, track.step1, track.step2 = last, step1, step2
+    track.history += stop - first
+    track.block_n += stop - settled
+    track.block_ss, track.block_sd, track.block_dd = ss, sd, dd
+    track.block_still, track.block_largest, sums.smallest_step = still, largest, smallest
+    sums.repeats += repeats
     sums.samples += stop - first
+
+
+@inner_kernel
+def _flat_steps(track: Record, values: FloatArray, first: int, stop: int) -> int:
+    """How many steps in a row, up to the last of these values, were nil."""
+    for row in range(stop - 1, first, -1):
+        if values[row] != values[row - 1]:
+            return stop - 1 - row
+    return int(stop - first + (track.flat if values[first] == track.last else -1))
 
 
 def noise_level(n: float, ss: float, sd: float, dd: float) -> float:
@@ -159,6 +174,22 @@ def _noise_gate(track: Record) -> float:
         noise /= 4  # the misfit comes from a few sharp edges
     gate = _GATE_SIGMAS * (1 + 2 / track.mean_n) * min(noise, track.noise_limit)
     return float(max(gate, 0.01 * track.usual_range, 1e-9 * abs(track.last)))
+
+
+@inner_kernel
+def add_extremes(
+    track: Record, sums: Record, values: FloatArray, beside: FloatArray, first: int, stop: int
+) -> None:
+    """Call it before `add_steps` moves the track on. `beside` holds the partner's values."""
+    high, low, reached = sums.high, sums.low, False
+    for row in range(first, stop):
+        reached |= (values[np.uint64(row)] >= high) | (values[np.uint64(row)] <= low)
+    last, run = track.last, track.flat + 1
+    for row in range(first, stop if reached and track.mean_n > 0 else first):
+        value = values[row]
+        last, run = value, run + 1 if value == last else 1
+        if value >= sums.high or value <= sums.low:
+            note_extreme(sums, value, run, beside[row])
 
 
 @inner_kernel

@@ -39,36 +39,43 @@ def add_pairs(
             return
         sums.stamp_offset += offset / max(gauge.interval, reference.interval)
     gauge.paired_ns, gauge.paired_reference_ns = gauge.time_ns, reference.time_ns
-    x1, x2, y1, x0, y0, n = gauge.x1, gauge.x2, gauge.y1, gauge.x0, gauge.y0, gauge.n
+    # Each pair is summed once its neighbours on both sides are known.
+    x1, x2, y1, history = gauge.x1, gauge.x2, gauge.y1, gauge.pair_history
+    last_x, last_y = reference.last, gauge.last
+    settled = min(first + max(2 - history, 0), stop)
+    for row in range(first, settled):
+        x2 = x1
+        x1, y1 = (last_x, last_y) if offset else (xs[row], ys[row])
+    if gauge.n == 0 and settled < stop:
+        gauge.x0, gauge.y0 = x1, y1
+    x0, y0, expected = gauge.x0, gauge.y0, gauge.expected
     sx, sy, sz, sw, xx, xy, yy = gauge.x, gauge.y, gauge.z, gauge.w, gauge.xx, gauge.xy, gauge.yy
     xz, yz, ww, xw, yw = gauge.xz, gauge.yz, gauge.ww, gauge.xw, gauge.yw
-    misfit1, misfit2, history = sums.misfit1, sums.misfit2, gauge.pair_history
-    expected, last_x, last_y = gauge.expected, reference.last, gauge.last
-    skip, stride = core.loop_skip, core.loop_stride
-    for row in range(first, stop):
+    misfit1, misfit2 = sums.misfit1, sums.misfit2
+    for row in range(settled, stop):
         next_x, next_y = (last_x, last_y) if offset else (xs[np.uint64(row)], ys[np.uint64(row)])
-        if history >= 2:
-            if n == 0:
-                x0, y0 = x1, y1
-            x, y, z, w = x1 - x0, y1 - y0, next_x + x2 - 2 * x0, next_x - x2
-            misfit = abs(next_y - y1 - expected * (next_x - x1))
-            n += 1
-            sx, sy, sz, sw = sx + x, sy + y, sz + z, sw + w
-            xx, xy, yy, xz, yz = xx + x * x, xy + x * y, yy + y * y, xz + x * z, yz + y * z
-            ww, xw, yw = ww + w * w, xw + x * w, yw + y * w
-            misfit1, misfit2 = misfit1 + misfit, misfit2 + misfit * misfit
+        x, y, z, w = x1 - x0, y1 - y0, next_x + x2 - 2 * x0, next_x - x2
+        misfit = abs(next_y - y1 - expected * (next_x - x1))
+        sx, sy, sz, sw = sx + x, sy + y, sz + z, sw + w
+        xx, xy, yy, xz, yz = xx + x * x, xy + x * y, yy + y * y, xz + x * z, yz + y * z
+        ww, xw, yw = ww + w * w, xw + x * w, yw + y * w
+        misfit1, misfit2 = misfit1 + misfit, misfit2 + misfit * misfit
         x2, x1, y1 = x1, next_x, next_y
-        history += 1
-        skip += shown
-        if shown and skip >= stride:
-            skip, at = 0, np.uint64(core.loop_count) % np.uint64(LOOP_POINTS)
-            core.loop[at, 0], core.loop[at, 1] = next_x, next_y
-            core.loop_count += 1
-    gauge.x1, gauge.x2, gauge.y1, gauge.x0, gauge.y0, gauge.n = x1, x2, y1, x0, y0, n
+    gauge.x1, gauge.x2, gauge.y1, gauge.pair_history = x1, x2, y1, history + stop - first
     gauge.x, gauge.y, gauge.z, gauge.w, gauge.xx, gauge.xy, gauge.yy = sx, sy, sz, sw, xx, xy, yy
     gauge.xz, gauge.yz, gauge.ww, gauge.xw, gauge.yw = xz, yz, ww, xw, yw
-    sums.misfit1, sums.misfit2, gauge.pair_history = misfit1, misfit2, history
-    core.loop_skip = skip
+    gauge.n += stop - settled
+    sums.misfit1, sums.misfit2 = misfit1, misfit2
+    if shown:
+        stride, count = max(core.loop_stride, 1), core.loop_count
+        row, skipped = first + max(stride - 1 - core.loop_skip, 0), core.loop_skip + stop - first
+        while row < stop:
+            at, pick = np.uint64(count) % np.uint64(LOOP_POINTS), np.uint64(row)
+            core.loop[at, 0], core.loop[at, 1] = (
+                (last_x, last_y) if offset else (xs[pick], ys[pick])
+            )
+            count, skipped, row = count + 1, stop - 1 - row, row + stride
+        core.loop_count, core.loop_skip = count, skipped
 
 
 @inner_kernel

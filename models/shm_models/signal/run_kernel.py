@@ -74,17 +74,8 @@ def take_run(
                 counted = k == core.driver
                 if counted:
                     _watch_load(core, abs(count.counted_value(core, track, value)))
-                turns.add_turns(
-                    core,
-                    track,
-                    total,
-                    counted,
-                    times,
-                    values[k],
-                    values[track.partner],
-                    row,
-                    stop,
-                )
+                channel.add_extremes(track, total, values[k], values[track.partner], row, stop)
+                turns.add_turns(core, track, total, counted, times, values[k], row, stop)
                 channel.rank_step(track, value)
                 channel.add_steps(track, total, values[k], row, stop)
                 if track.mean_n == 0 and track.block_n >= channel.FIRST_BLOCK:

@@ -2,9 +2,10 @@
 
 import math
 
+import numpy as np
+
 from shm_models.arrays import FloatArray, IntArray
 from shm_models.signal import count_kernel as count
-from shm_models.signal.channel_kernel import note_extreme
 from shm_models.signal.compiled import inner_kernel
 from shm_models.signal.layout import Record
 from shm_models.signal.pair_kernel import note_temperature
@@ -18,53 +19,50 @@ def add_turns(
     counted: bool,
     times: IntArray,
     values: FloatArray,
-    beside: FloatArray,
     first: int,
     stop: int,
 ) -> None:
     """Find the extremes from which the signal retreats by more than the gate.
 
-    Call it before `add_steps` moves the track on. `beside` holds the partner's values.
+    Call it before `add_steps` moves the track on.
     """
-    last, step1, run = track.last, track.step1, track.flat + 1
     direction, extreme, at_extreme = track.direction, track.extreme, track.at_extreme
-    gate, high, low, extreme_row = track.gate, sums.high, sums.low, -1
-    for at, value in enumerate(values[first:stop]):
-        step = value - last
-        run = run + 1 if step == 0 else 1
-        if (value >= high or value <= low) and track.mean_n > 0:
-            note_extreme(sums, value, run, beside[first + at])
-            high, low = sums.high, sums.low
+    gate, extreme_row, row = track.gate, -1, first
+    while row < stop:
+        value = values[np.uint64(row)]
         height = direction * value
         if height > extreme:
-            extreme, extreme_row, at_extreme = height, first + at, 1
+            while height > extreme:
+                extreme, row = height, row + 1
+                height = direction * values[np.uint64(row)] if row < stop else -math.inf
+            extreme_row, at_extreme = row - 1, 1
+            if row == stop:
+                break
+            value = values[np.uint64(row)]
+        turn = math.nan
+        if direction == 0:
+            turn = _find_first_turn(track, value)
+            direction, extreme, at_extreme = track.direction, track.extreme, track.at_extreme
+            extreme_row = row
         else:
-            turn = math.nan
-            if direction == 0:
-                turn = _find_first_turn(track, value)
-                direction, extreme, at_extreme = track.direction, track.extreme, track.at_extreme
-                extreme_row = first + at
-            else:
-                if at_extreme:
-                    at_extreme, track.bulge = 0, 0.0
-                    if track.history + at >= 2:
-                        _round_peak(track, extreme, direction * step1, -direction * step)
-                if extreme - height > gate:
-                    turn = direction * max(extreme + track.bulge, track.kept)
-                    direction, extreme, at_extreme = -direction, -height, 1
-                    track.bulge, track.kept = 0.0, -math.inf
-            if not math.isnan(turn):
-                turned_ns = times[extreme_row] - core.origin_ns
-                _take_turn(
-                    core,
-                    track,
-                    sums,
-                    counted,
-                    turn,
-                    track.extreme_ns if extreme_row < 0 else turned_ns,
-                )
-                track.direction, extreme_row = direction, first + at
-        last, step1 = value, step
+            if at_extreme:
+                at_extreme, track.bulge = 0, 0.0
+                if track.history + row - first >= 2:
+                    last = values[np.uint64(row - 1)] if row > first else track.last
+                    before = values[np.uint64(row - 2)] if row > first + 1 else track.last
+                    rise = last - before if row > first else track.step1
+                    _round_peak(track, extreme, direction * rise, -direction * (value - last))
+            if extreme - height > gate:
+                turn = direction * max(extreme + track.bulge, track.kept)
+                direction, extreme, at_extreme = -direction, -height, 1
+                track.bulge, track.kept = 0.0, -math.inf
+        if not math.isnan(turn):
+            turned_ns = (
+                times[extreme_row] - core.origin_ns if extreme_row >= 0 else track.extreme_ns
+            )
+            _take_turn(core, track, sums, counted, turn, turned_ns)
+            track.direction, extreme_row = direction, row
+        row += 1
     track.direction, track.extreme, track.at_extreme = direction, extreme, at_extreme
     if extreme_row >= 0:
         track.extreme_ns = times[extreme_row] - core.origin_ns
