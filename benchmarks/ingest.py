@@ -66,9 +66,9 @@ def peer_rate():
         return 2 * PEER_ROWS / (time.perf_counter() - began)
 
 
-def measure():
-    """Both sides get bodies that were encoded beforehand, from one connection."""
-    ours, peer = our_rate(), peer_rate()
+def measure(rounds=3):
+    """Each side's best, in turns. Both get bodies encoded beforehand, from one connection."""
+    ours, peer = map(max, zip(*[(our_rate(), peer_rate()) for _ in range(rounds)], strict=True))
     return {"ingest": ours / peer, "ingest_values_per_s": ours, "influxdb_values_per_s": peer}
 
 

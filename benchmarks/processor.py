@@ -2,16 +2,18 @@
 
 import json
 import time
+from unittest.mock import patch
 
 import numpy as np
 from pylife.stress.rainflow import AbstractRecorder, FourPointDetector
 
 from benchmarks.rainflow import band_limited
 from shm_connectors.batch import Batch
+from shm_models.signal import stream
 from shm_service.joint_types.builtin import builtin_types
 from shm_service.processor.config import build_config
 from shm_service.processor.documents import JointSpec
-from shm_service.processor.step import initial_state, step
+from shm_service.processor.step import _Run, initial_state, step
 
 CHUNK, SMALL_CHUNK = 10_000, 100
 RATE_HZ = 100
@@ -60,6 +62,34 @@ def timed(run, batches: list[Batch]) -> tuple[float, float]:
     return time.process_time() - started, cycles
 
 
+def shares(batches: list[Batch]) -> dict[str, float]:
+    """The step's time, by where it is spent."""
+    spent = dict.fromkeys(("sample_loop", "windows", "forecasts"), 0.0)
+
+    def clocked(owner, name, part):
+        function = getattr(owner, name)
+
+        def call(*args):
+            started, inner = time.perf_counter(), sum(spent.values())
+            result = function(*args)
+            spent[part] += time.perf_counter() - started - (sum(spent.values()) - inner)
+            return result
+
+        return patch.object(owner, name, call)
+
+    with (
+        clocked(stream, "scan", "sample_loop"),
+        clocked(stream, "close_window", "windows"),
+        clocked(_Run, "_observe", "windows"),
+        clocked(_Run, "_forecast", "forecasts"),
+    ):
+        started = time.perf_counter()
+        run_step(batches)
+        whole_s = time.perf_counter() - started
+    spent["rest"] = whole_s - sum(spent.values())
+    return {f"processor_share_{part}": seconds / whole_s for part, seconds in spent.items()}
+
+
 def measure(samples: int = 10_000_000, rounds: int = 5) -> dict[str, float]:
     batches, small = readings(samples, CHUNK), readings(samples // 10, SMALL_CHUNK)
     run_step(batches[:10])
@@ -72,7 +102,7 @@ def measure(samples: int = 10_000_000, rounds: int = 5) -> dict[str, float]:
         # Below 1, because the step leaves out cycles smaller than its noise gate.
         "processor_cycles_over_pylife": ours_cycles / peer_cycles,
         "processor_us_a_batch_of_100": 1e6 * timed(run_step, small)[0] / len(small),
-    }
+    } | shares(batches)
 
 
 if __name__ == "__main__":
