@@ -3,6 +3,7 @@
 import hashlib
 import time
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,6 +11,8 @@ import sqlalchemy as sa
 from pydantic import TypeAdapter
 
 from shm_connectors.errors import InputError
+from shm_models.errors import ModelInputError
+from shm_models.mechanics.tables import tables_for
 from shm_service.alerts import outbox
 from shm_service.alerts.rules import Rule
 from shm_service.errors import ConflictError, NotFoundError
@@ -108,7 +111,7 @@ class Registry:
         for name in spec.channels:
             check_name(name, "channels")
         values = {"structure": spec.structure, "type_id": spec.type, "spec": spec.model_dump_json()}
-        with self._database.write() as connection:
+        with self._changing(joint_types.c.id == spec.type) as connection:
             stream = streams.lock(connection, [joint_id])[joint_id]
             try:
                 self._build(connection, joint_id, spec)
@@ -146,6 +149,7 @@ class Registry:
         check_name(type_id, "type")
         if type_id in builtin_types():
             raise ConflictError(f"{type_id!r} is built in; give your type another name", "type")
+        _solve_geometry(joint_type)
         return self._put_type(type_id, joint_type)
 
     def install_builtin_types(self) -> None:
@@ -163,7 +167,7 @@ class Registry:
     def put_structure_rules(self, structure: str, rules: Sequence[Rule]) -> None:
         check_name(structure, "structure")
         values = {"rules": _RULES.dump_json(tuple(rules)).decode()}
-        with self._database.write() as connection:
+        with self._changing(_used_by(joints.c.structure == structure)) as connection:
             connection.execute(
                 insert_for(connection, structures)
                 .values(id=structure, **values)
@@ -177,7 +181,7 @@ class Registry:
 
     def add_event(self, joint_id: str, event: JointEvent) -> RecordedEvent:
         """Record an event. The same event sent twice is recorded once."""
-        with self._database.write() as connection:
+        with self._changing(_used_by(joints.c.id == joint_id)) as connection:
             self.joint_in(connection, joint_id)
             streams.lock(connection, [joint_id])
             for known in _events(connection, joint_id):
@@ -196,7 +200,7 @@ class Registry:
 
     def remove_event(self, joint_id: str, event_id: int) -> None:
         """Withdraw an event entered by mistake, such as a repair of the wrong joint."""
-        with self._database.write() as connection:
+        with self._changing(_used_by(joints.c.id == joint_id)) as connection:
             found = {known.id: known.event for known in _events(connection, joint_id)}
             if event_id not in found:
                 raise NotFoundError(f"joint {joint_id!r} has no event {event_id}", "event")
@@ -205,9 +209,18 @@ class Registry:
 
     def request_reprocess(self, joint_id: str) -> None:
         """Have the joint computed again from all its readings, the late ones included."""
-        with self._database.write() as connection:
+        with self._changing(_used_by(joints.c.id == joint_id)) as connection:
             self.joint_in(connection, joint_id)
             self._revise(connection, joints.c.id == joint_id, BEGINNING_NS)
+
+    def _changing(self, types: sa.ColumnElement[bool]) -> AbstractContextManager[sa.Connection]:
+        """The transaction for a change that configures joints of these types."""
+        with self._database.read() as connection:
+            names = connection.scalars(sa.select(joint_types.c.id).where(types)).all()
+            found = [self._type_in(connection, name) for name in names]
+        for joint_type in found:
+            _solve_geometry(joint_type)
+        return self._database.write()
 
     def _put_type(self, type_id: str, joint_type: JointType) -> bool:
         document = joint_type.model_dump_json()
@@ -275,6 +288,18 @@ class Registry:
             revised["model_revision"] = joints.c.revision + 1
         connection.execute(joints.update().where(which).values(revised))
         streams.request_replay(connection, changed, replay_from_ns)
+
+
+def _used_by(which: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
+    return joint_types.c.id.in_(sa.select(joints.c.type_id).where(which))
+
+
+def _solve_geometry(joint_type: JointType) -> None:
+    """Fill the cache now: under the write lock, all readings would wait seconds for it."""
+    if joint_type.geometry:
+        # Configuring a joint reports the error.
+        with suppress(ModelInputError):
+            tables_for(joint_type.geometry)
 
 
 def _takes_effect(event: JointEvent) -> int:
