@@ -12,6 +12,7 @@ from shm_service.api.body_limits import BodyLimits
 from shm_service.api.gate import Gate, Keyring
 from shm_service.api.problems import PROBLEM_MEDIA_TYPE, Problem, answer_errors_with_problems
 from shm_service.api.readings_shortcut import ReadingsShortcut
+from shm_service.api.waiting_line import WaitingLine
 from shm_service.fleet.metrics import CountResponses
 from shm_service.runtime import Runtime
 
@@ -34,6 +35,7 @@ def create_app(service: Runtime) -> FastAPI:
         responses={"4XX": _PROBLEM, "503": _PROBLEM},
     )
     app.state.service = service
+    app.state.waiting_line = WaitingLine()
     app.state.keyring = Keyring(service)
     app.state.keyring.refresh()
     for module in pkgutil.iter_modules(routes.__path__):

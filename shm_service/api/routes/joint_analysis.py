@@ -1,14 +1,19 @@
 """Analysis of a joint from its geometry. Nothing is stored."""
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Depends
 from fastapi.responses import HTMLResponse
 
 from shm_service.api.access import Reader
+from shm_service.api.waiting_line import take_turn
 from shm_service.bondline.analysis import analyse_joint
 from shm_service.bondline.joint_file import JointFile
 from shm_service.bondline.results import JointAnalysis
 
-router = APIRouter(prefix="/v1/joint-analysis", tags=["bond line"])
+router = APIRouter(
+    prefix="/v1/joint-analysis",
+    tags=["bond line"],
+    dependencies=[Depends(take_turn, scope="function")],
+)
 
 
 @router.post("")

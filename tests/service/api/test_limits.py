@@ -5,9 +5,11 @@ import json
 import resource
 import sys
 import zlib
+from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import pytest
 
+from shm_service.api.waiting_line import LONGEST_LINE
 from shm_service.errors import UnavailableError
 from shm_service.processor.documents import JointSpec
 from shm_service.runtime import Runtime
@@ -87,6 +89,25 @@ def test_too_many_requests_are_told_to_wait(tmp_path):
         refused = next(answer for answer in answers if answer.status_code == 429)
         assert (answers[0].status_code, refused.headers["retry-after"]) == (200, "1")
         wait_until(lambda: served.http.get("/v1/joints").status_code == 200, "the limit to lift")
+
+
+def test_a_flood_of_analyses_is_told_to_wait_and_readings_go_on(tmp_path):
+    plate = {"modulus_mpa": 70_000, "poisson": 0.3, "thickness_mm": 2, "arm_mm": 100}
+    glue = {"shear_modulus_mpa": 700, "poisson": 0.35, "thickness_mm": 0.2}
+    lap = {"kind": "single-lap", "width_mm": 25, "load_n": 1000, "adhesive": glue}
+    lap |= {"adherend1": plate, "adherend2": plate}
+    with Served(tmp_path) as served, ThreadPoolExecutor(LONGEST_LINE + 20) as pool:
+        served.register("j")
+        asked = [
+            pool.submit(served.http.post, "/v1/joint-analysis", json=lap | {"overlap_mm": 20 + mm})
+            for mm in range(LONGEST_LINE + 20)
+        ]
+        answers = (future.result() for future in as_completed(asked))
+        refused = next(answer for answer in answers if answer.status_code != 200)
+        assert (refused.status_code, refused.headers["retry-after"]) == (429, "10")
+        served.send(ageing_joint("j", cycles=50))
+        assert served.state("j")["samples"] == 1000
+        served.kill()
 
 
 def test_a_store_that_cannot_grow_answers_503_and_loses_nothing(tmp_path):
