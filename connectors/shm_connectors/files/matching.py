@@ -8,6 +8,7 @@ from shm_connectors.files.roles import (
     ChannelMapping,
     cycle_column,
     find_column,
+    is_counter,
     paired,
     role_of,
     unit_advice,
@@ -69,6 +70,8 @@ def match_channels(
             f"no column fits the joint's channels ({', '.join(declared)}); the file has "
             f"{', '.join(repr(column.name) for column in every)}. Use --map CHANNEL=COLUMN"
         )
+    if all(role != "cycle_count" for role, _ in declared.values()):
+        _note_unused_counter(every, notes)
     channels = {}
     for name, column in found.items():
         role, unit = declared[name]
@@ -79,3 +82,11 @@ def match_channels(
             column.name, role, unit, stated.get(column.name), valley.name if valley else None
         )
     return channels
+
+
+def _note_unused_counter(columns: Sequence[Column], notes: Notes) -> None:
+    if counter := next(filter(is_counter, columns), None):
+        notes.add(
+            f"{counter.name!r} counts cycles, but the joint has no cycle_count channel; any "
+            "cycles that were not logged will be estimated, which can be far off"
+        )

@@ -35,7 +35,7 @@ def cycle_column(table: Table) -> Column | None:
     found = [
         column
         for column in table.columns
-        if (column.has_numbers or column.fault) and _is_counter(column)
+        if (column.has_numbers or column.fault) and is_counter(column)
     ]
     for keys in (("cycle", "cycles", "total_cycles", "cycle_count"), ("machine_n_cycles",)):
         if len(named := [column for column in found if key_of(column.name) in keys]) == 1:
@@ -46,7 +46,7 @@ def cycle_column(table: Table) -> Column | None:
     return found[0] if found else None
 
 
-def _is_counter(column: Column) -> bool:
+def is_counter(column: Column) -> bool:
     meanings = meanings_of(column.name)
     if column.unit and column.unit not in ("-", "1", "#"):
         return quantity_of(column.unit) == "cycle_count" and (

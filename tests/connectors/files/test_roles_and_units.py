@@ -85,6 +85,13 @@ def test_two_loads_need_a_choice(saved):
     assert match_channels(found, JOINT, {"f": "B"}, {}, Notes())["f"].column == "B"
 
 
+def test_a_counter_that_the_joint_lacks_is_pointed_out(saved):
+    found = tables(saved, "Load (kN);Strain (ue);Cycles")
+    for joint, expected in ((JOINT, 1), (JOINT | {"n": ("cycle_count", None)}, 0)):
+        match_channels(found, joint, {}, {}, notes := Notes())
+        assert sum("'Cycles' counts cycles" in note for note in notes.warnings) == expected
+
+
 def test_a_strain_unit_is_never_guessed(saved):
     found = tables(saved, "strain;F (N)")
     assert detect_channels(found)["strain"].unit is None
