@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _BEAT_S = 0.5
 _SILENCE_S = 3.0
+# Longer than any pass. A frozen process could hold the write lock.
+_GIVE_UP_S = 90.0
 _RESTART_S = 10.0
 _STOP_S = 15.0
 
@@ -49,8 +51,10 @@ class SecondProcess:
         with suppress(BrokenPipeError), process.stdin as pipe:
             pipe.write(json.dumps(self._settings.model_dump(), default=_as_text).encode() + b"\n")
             pipe.flush()
+            began = time.monotonic()
             while process.poll() is None and not stop.wait(0.5):
-                pass
+                if time.monotonic() - max(began, self._heard) > _GIVE_UP_S:
+                    process.kill()
         with suppress(subprocess.TimeoutExpired):
             process.wait(_STOP_S)
         process.kill()

@@ -3,7 +3,9 @@
 import os
 import signal
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +14,8 @@ import pytest
 from shm_service import queries
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
+from shm_service.worker import second_process
+from shm_service.worker.second_process import SecondProcess
 from tests.support.ageing_joint import ageing_joint, pieces
 from tests.support.crashes import outcome
 from tests.support.service import Served, children
@@ -108,3 +112,20 @@ def test_it_ends_with_the_service(served):
     assert served.stop() == 0
     assert has_ended(second)
     assert "warning" not in served.log.read_text()
+
+
+def test_one_that_stays_frozen_is_killed(tmp_path, monkeypatch):
+    monkeypatch.setattr(second_process, "_RESTART_S", 0)
+    second, stop = SecondProcess(Settings(data=tmp_path)), threading.Event()
+    others = set(children(os.getpid()))
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(second.run, stop)
+        try:
+            eventually(lambda: second.is_working)
+            [pid] = set(children(os.getpid())) - others
+            os.kill(pid, signal.SIGSTOP)
+            monkeypatch.setattr(second_process, "_GIVE_UP_S", 1)
+            running.result(60)
+        finally:
+            stop.set()
+    assert has_ended(pid)
