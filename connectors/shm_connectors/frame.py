@@ -25,6 +25,7 @@ _TIME_TYPE = np.dtype("<i8")
 _VALUE_TYPES: dict[int, np.dtype[Any]] = {4: np.dtype("<f4"), 8: np.dtype("<f8")}
 # Below this many rows, the number of numpy calls counts for more than the work in each.
 _FEW_ROWS = 400
+_SMALL_BYTES = 2**16
 
 
 class _Codecs(threading.local):
@@ -136,9 +137,12 @@ def _unshuffled(planes: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
 
 def _decompress(packed: memoryview, size: int) -> bytes:
+    # A decompressor keeps its buffer, so a large frame must not go through the thread's own.
+    small = max(size, len(packed)) <= _SMALL_BYTES
+    decompressor = _CODECS.decompressor if small else zstandard.ZstdDecompressor()
     try:
         # Reading one byte too many shows an overlong payload without unpacking all of it.
-        return _CODECS.decompressor.stream_reader(packed).read(size + 1)
+        return decompressor.stream_reader(packed).read(size + 1)
     except zstandard.ZstdError as error:
         raise InputError(f"cannot be decompressed: {error}", "frame") from None
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from shm_connectors.batch import Batch
 from shm_connectors.errors import InputError
-from shm_connectors.frame import decode_frame, encode_frame
+from shm_connectors.frame import _CODECS, decode_frame, encode_frame
 from shm_connectors.timestamps import regular_times
 
 START = 1_767_225_600_123_456_789
@@ -90,3 +90,16 @@ def test_any_frame_with_a_good_checksum_is_sound_or_refused(compress, regular, c
         batch = decode_frame(sealed(bytes(content)), max_bytes=2**20)
         assert all(len(values) == len(batch) > 0 for values in batch.channels.values())
         assert (batch.time_ns[1:] > batch.time_ns[:-1]).all()
+
+
+def test_a_large_frame_leaves_no_buffer_with_its_thread():
+    rows = 1_000_000
+    large = Batch("j", regular_times(START, 100, rows), {"f": np.zeros(rows)})
+    stated = encode_frame(large, compress=True)
+    # A streaming compressor states no size, so unpacking needs a buffer.
+    streaming = zstandard.ZstdCompressor().compressobj()
+    packed = streaming.compress(bytes(8 * rows)) + streaming.flush()
+    frame = sealed(stated[: stated.index(zstandard.FRAME_HEADER)] + packed)
+    before = _CODECS.decompressor.memory_size()
+    assert len(decode_frame(frame)) == rows
+    assert _CODECS.decompressor.memory_size() == before
