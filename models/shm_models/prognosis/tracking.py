@@ -150,22 +150,23 @@ def damage_index(calibration: Calibration, state: TrackerState) -> float | None:
 
     None if the type's damage indicator has not been read. This runs no model.
     """
-    scale = calibration.damage
-    source = source_of(state, scale.indicator) if scale else None
-    if scale is None or source is None or source[1] is None:
-        return None
-    (_, baseline), (_, present) = trace.ends(source[0])
-    change = np.array([(present - baseline) * source[1]])
-    return max(float(scale.index(change, state.mean_load)[0]), 0.0)
+    index = _index_at(calibration, state, last_alone=False)
+    return None if index is None else max(index, 0.0)
 
 
 def last_damage_index(calibration: Calibration, state: TrackerState) -> float:
     """The index by the last reading alone, which may be a wild value. 0 if there is none."""
+    index = _index_at(calibration, state, last_alone=True)
+    return 0.0 if index is None else index
+
+
+def _index_at(calibration: Calibration, state: TrackerState, *, last_alone: bool) -> float | None:
     scale = calibration.damage
     source = source_of(state, scale.indicator) if scale else None
     if scale is None or source is None or source[1] is None:
-        return 0.0
+        return None
     seen, factor = source[0], source[1]
-    (_, baseline), _ = trace.ends(seen)
-    _, last = seen.held or (seen.recent or seen.first)[-1]
-    return float(scale.index(np.array([(last - baseline) * factor]), state.mean_load)[0])
+    (_, baseline), (_, present) = trace.ends(seen)
+    if last_alone:
+        _, present = seen.held or (seen.recent or seen.first)[-1]
+    return float(scale.index(np.array([(present - baseline) * factor]), state.mean_load)[0])
