@@ -23,7 +23,8 @@ from shm_service.fleet.exports import Sweep
 from shm_service.processor.documents import JointSpec
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
-from tests.support.fleet import Worker, as_env, influx_settings, kafka_settings, pieces
+from tests.support.ageing_joint import pieces
+from tests.support.fleet import Worker, as_env, influx_settings, kafka_settings
 from tests.support.servers import ApacheKafka, Influx, Postgres, ZooKeeper, wait_until
 
 MANY_JOINTS = 100_000

@@ -130,10 +130,6 @@ def ageing(joint, cycles=600, life=600):
     return machine(cycles, compliance=three_stages(life), joint=joint)
 
 
-def pieces(batch, rows):
-    return [batch.rows(slice(first, first + rows)) for first in range(0, len(batch), rows)]
-
-
 def _client_settings(broker):
     version = broker.api_version and tuple(map(int, broker.api_version.split(".")))
     return {"bootstrap_servers": broker.address, "api_version": version}

@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,17 +17,10 @@ from shm_service.worker import second_process
 from shm_service.worker.second_process import SecondProcess
 from tests.support.ageing_joint import ageing_joint, pieces
 from tests.support.crashes import outcome
+from tests.support.servers import wait_until
 from tests.support.service import Served, children
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds processes in /proc")
-
-
-def eventually(find):
-    deadline = time.monotonic() + 90
-    while not (found := find()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
 
 
 def state_of(pid):
@@ -49,7 +41,7 @@ def frozen(pid, served):
     try:
         with store.database.write():
             os.kill(pid, signal.SIGSTOP)
-            eventually(lambda: state_of(pid) == "T")
+            wait_until(lambda: state_of(pid) == "T", "it is frozen", 90)
         yield store
     finally:
         os.kill(pid, signal.SIGCONT)
@@ -64,7 +56,7 @@ def served(tmp_path):
 
 def start_second(served):
     served.register("j")
-    eventually(lambda: "has taken over" in served.log.read_text())
+    wait_until(lambda: "has taken over" in served.log.read_text(), "it has taken over", 90)
     [pid] = children(served.process.pid)
     return pid
 
@@ -86,7 +78,7 @@ def test_the_work_goes_on_when_it_hangs_or_dies(served):
     os.kill(second, signal.SIGKILL)
     served.send(parts[3])
     assert outcome(served, "j") == expected
-    eventually(lambda: "its work goes on here" in served.log.read_text())
+    wait_until(lambda: "its work goes on here" in served.log.read_text(), "its end is logged", 90)
 
 
 def test_it_processes_readings_by_itself(served):
@@ -94,7 +86,7 @@ def test_it_processes_readings_by_itself(served):
     start_second(served)
     with frozen(served.process.pid, served) as store:
         store.ingest.submit(ageing_joint("j")).result()
-        eventually(lambda: queries.stream(store, "j").processed)
+        wait_until(lambda: queries.stream(store, "j").processed, "it has processed the batch", 90)
     assert served.get("/v1/alerts")["items"]
 
 
@@ -102,13 +94,13 @@ def test_it_ends_with_the_service(served):
     served.register("other")
     second = start_second(served)
     served.kill()
-    eventually(lambda: has_ended(second))
+    wait_until(lambda: has_ended(second), "it has ended", 90)
 
     served.log.write_text("")
     served.start()
     second = start_second(served)
     served.send(ageing_joint("j"))
-    eventually(lambda: served.get("/v1/alerts")["items"])
+    wait_until(lambda: served.get("/v1/alerts")["items"], "there is an alert", 90)
     assert served.stop() == 0
     assert has_ended(second)
     assert "warning" not in served.log.read_text()
@@ -121,7 +113,7 @@ def test_one_that_stays_frozen_is_killed(tmp_path, monkeypatch):
     with ThreadPoolExecutor() as pool:
         running = pool.submit(second.run, stop)
         try:
-            eventually(lambda: second.is_working)
+            wait_until(lambda: second.is_working, "it is working", 90)
             [pid] = set(children(os.getpid())) - others
             os.kill(pid, signal.SIGSTOP)
             monkeypatch.setattr(second_process, "_GIVE_UP_S", 1)

@@ -6,6 +6,7 @@ import resource
 import sys
 import zlib
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import asdict
 
 import pytest
 
@@ -15,6 +16,7 @@ from shm_service.processor.documents import JointSpec
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
 from tests.support.ageing_joint import ageing_joint, pieces
+from tests.support.geometries import SINGLE_LAP
 from tests.support.servers import wait_until
 from tests.support.service import STRAIN_AND_LOAD, Served
 
@@ -92,10 +94,7 @@ def test_too_many_requests_are_told_to_wait(tmp_path):
 
 
 def test_a_flood_of_analyses_is_told_to_wait_and_readings_go_on(tmp_path):
-    plate = {"modulus_mpa": 70_000, "poisson": 0.3, "thickness_mm": 2, "arm_mm": 100}
-    glue = {"shear_modulus_mpa": 700, "poisson": 0.35, "thickness_mm": 0.2}
-    lap = {"kind": "single-lap", "width_mm": 25, "load_n": 1000, "adhesive": glue}
-    lap |= {"adherend1": plate, "adherend2": plate}
+    lap = asdict(SINGLE_LAP) | {"load_n": 1000}
     with Served(tmp_path) as served, ThreadPoolExecutor(LONGEST_LINE + 20) as pool:
         served.register("j")
         asked = [

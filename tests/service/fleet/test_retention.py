@@ -13,7 +13,8 @@ from shm_service.runtime import Runtime
 from shm_service.settings import Settings
 from shm_service.store.extremes import chart, summarise_pending
 from shm_service.store.tables import blocks
-from tests.support.fleet import ageing, pieces
+from tests.support.ageing_joint import pieces
+from tests.support.fleet import ageing
 from tests.support.rig import Joint
 from tests.support.servers import wait_until
 from tests.support.service import STRAIN_AND_LOAD

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
@@ -7,17 +8,15 @@ from shm_service.joint_types.document import JointType
 from shm_service.processor.documents import JointEvent, JointSpec
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
+from tests.support.geometries import DOUBLE_LAP
 from tests.support.service import STRAIN_AND_LOAD
 
-PLATE = {"modulus_mpa": 70_000, "poisson": 0.3, "thickness_mm": 2}
-GLUE = {"shear_modulus_mpa": 700, "poisson": 0.35, "thickness_mm": 0.2}
 SPEC = JointSpec(structure="rig", type="lap", channels=STRAIN_AND_LOAD)
 INSPECTION = JointEvent(kind="inspection", time=datetime(2026, 1, 1, tzinfo=UTC), debond_mm=2)
 
 
 def lap_type(overlap_mm):
-    lap = {"kind": "double-lap", "width_mm": 25, "overlap_mm": overlap_mm, "adhesive": GLUE}
-    return JointType(geometry=lap | {"adherend1": PLATE, "adherend2": PLATE})
+    return JointType(geometry=replace(DOUBLE_LAP, overlap_mm=overlap_mm))
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from shm_service.errors import ConflictError, UnavailableError
 from shm_service.processor.documents import JointSpec
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
-from tests.support.fleet import ageing, as_raw, influx_settings, pieces
+from tests.support.ageing_joint import pieces
+from tests.support.fleet import ageing, as_raw, influx_settings
 from tests.support.servers import Influx, wait_until
 from tests.support.service import STRAIN_AND_LOAD
 

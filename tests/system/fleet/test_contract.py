@@ -16,6 +16,7 @@ from shm_connectors.batch import Batch
 from shm_connectors.client import joint_path
 from shm_connectors.frame import encode_frame
 from shm_connectors.wire_json import encode_json
+from tests.support.ageing_joint import pieces
 from tests.support.cli import run_shm, shm_json
 from tests.support.fleet import (
     ageing,
@@ -24,7 +25,6 @@ from tests.support.fleet import (
     influx_settings,
     kafka_settings,
     metric,
-    pieces,
     raw_readings,
     state_at,
     wait_ready,

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 import pytest
 
 from shm_connectors.client import Client, joint_path
+from tests.support.ageing_joint import pieces
 from tests.support.fleet import (
     Worker,
     ageing,
@@ -16,7 +17,6 @@ from tests.support.fleet import (
     influx_settings,
     kafka_settings,
     metric,
-    pieces,
     raw_readings,
     state_at,
     wait_ready,

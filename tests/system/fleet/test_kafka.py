@@ -19,7 +19,8 @@ from shm_service.processor.state import encode_state
 from shm_service.processor.step import initial_state, step
 from shm_service.runtime import Runtime
 from shm_service.settings import Settings
-from tests.support.fleet import ageing, consume, kafka_settings, pieces, produce
+from tests.support.ageing_joint import pieces
+from tests.support.fleet import ageing, consume, kafka_settings, produce
 from tests.support.servers import ApacheKafka, Tansu, ZooKeeper, wait_until
 from tests.support.service import STRAIN_AND_LOAD
 

@@ -18,8 +18,9 @@ from shm_connectors.sender import Sender
 from shm_service.store.backup import back_up, restore
 from shm_service.store.database import Database, embedded_url
 from shm_service.store.keys import create_key
+from tests.support.ageing_joint import pieces
 from tests.support.cli import run_shm, shm_json
-from tests.support.fleet import ageing, as_raw, pieces, raw_readings, state_at
+from tests.support.fleet import ageing, as_raw, raw_readings, state_at
 from tests.support.servers import wait_until
 from tests.support.service import Served
 
