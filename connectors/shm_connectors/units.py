@@ -20,6 +20,8 @@ _QUANTITY_OF_ROLE = {
     "cyclic_strain": "strain",
     "mean_strain": "strain",
     "stiffness": "stiffness",
+    **dict.fromkeys(("max_strain", "min_strain", "std_strain"), "strain"),
+    **dict.fromkeys(("mean_load", "min_load", "cyclic_load", "std_load"), "load"),
 }
 ROLES = tuple(_QUANTITY_OF_ROLE)
 

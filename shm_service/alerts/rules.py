@@ -126,7 +126,8 @@ _DEFAULTS = {
         _default("crack_initiation", "initiation_damage", (0.5, 1), "hot_spot"),
         _default("crack_growth", "crack_fraction", (0.25, 0.6), "hot_spot"),
         _default("gauge_fault", "faulty_gauges", (1, None), "sensor", persistence=1),
-        _default("possible_fracture", "possible_fracture", (None, 1), "sensor", persistence=1),
+        _default("possible_fracture", "possible_fracture", (None, 1), "fracture", persistence=1),
+        _default("unloaded_gauge", "unloaded_gauges", (1, None), "fracture", persistence=1),
         _default(
             "silence", "silent_seconds", (600, None), "silence", only_if={"missed_intervals": 4}
         ),

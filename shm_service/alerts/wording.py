@@ -11,6 +11,7 @@ _SUBJECTS = {
     "life": "Short remaining life",
     "overload": "Overload",
     "sensor": "Gauge fault",
+    "fracture": "Fracture or failed gauge",
     "silence": "No readings",
     "processing": "Processing stopped",
     "bond_line": "Bond-line damage",
@@ -33,6 +34,11 @@ def _describe_cause(cause: Cause) -> str:
         return (
             f"Either the joint has fractured or a gauge has failed{detail}. "
             "The readings cannot tell which: inspect it now."
+        )
+    if cause.metric == "unloaded_gauges":
+        return (
+            f"A gauge no longer feels the load{detail}, though another does. Either the bond has "
+            "let go under it or the gauge has failed. The readings cannot tell which: inspect it."
         )
     if cause.metric == "processing_stopped":
         return "Its readings are stored but cannot be processed, so it is not being watched."

@@ -7,6 +7,7 @@ from shm_models.mechanics.assessment import BondLineAssessment, StressProfile
 from shm_models.signal.observation import GaugeHealth, Loop, Spectrum
 from shm_service.joint_types.document import BacktestSummary
 from shm_service.processor.assessment import Dates, Quantiles, Status
+from shm_service.processor.detection import ResponseAnswer
 
 
 class StateAnswer(BaseModel):
@@ -23,6 +24,13 @@ class StateAnswer(BaseModel):
     load_unit: str | None
     stiffness_ratio: float | None = Field(description="Stiffness over that of the baseline.")
     damage_index: float | None = Field(description="0 at the baseline and 1 at 94 % of life.")
+    detectable_change: float | None = Field(
+        None, description="The least relative change of response that would be alerted."
+    )
+    detectable_after_events: int | None = Field(
+        None, description="About how many load events it takes to confirm that change."
+    )
+    responses: list[ResponseAnswer] = Field([], description="Each gauge that has a baseline.")
     state_probabilities: tuple[float, ...] = Field(
         description="Of the 25 damage states. Empty before the first cycle or with no calibration."
     )

@@ -10,14 +10,13 @@ from shm_connectors.units import Conversion, conversion
 from shm_models.errors import ModelInputError
 from shm_models.mechanics import bond_line
 from shm_models.mechanics.bond_line_state import BondLineConfig
-from shm_models.signal.config import Channel, SignalConfig
+from shm_models.signal.config import LOAD_STATISTICS, Channel, SignalConfig
 from shm_service.alerts.rules import ResolvedRule, Rule, resolve_rules
 from shm_service.joint_types.document import JointType
 from shm_service.processor.documents import ChannelSpec, JointEvent, JointSpec
 from shm_service.processor.peaks import Watch, build_watches
 
 _NOT_GAUGES = ("temperature", "cycle_count")
-_NOT_ON_THE_JOINT = (*_NOT_GAUGES, "load", "reference_strain")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -135,8 +134,9 @@ def _load_unit(
     expected = type_load_unit(joint_type)
     found = None
     for name, given in spec.channels.items():
-        if given.role == "load" or given.load_per_unit is not None:
-            found = conversions[name].canonical_unit if given.role == "load" else expected or "kN"
+        is_load = given.role in ("load", *LOAD_STATISTICS)
+        if is_load or given.load_per_unit is not None:
+            found = conversions[name].canonical_unit if is_load else expected or "kN"
             if found != (expected := expected or found):
                 raise InputError(
                     f"is a load in {found}, but the type {spec.type!r} or another channel has "
@@ -158,19 +158,8 @@ def _sn_exponent(joint_type: JointType) -> float:
 def _signal_config(spec: JointSpec, joint_type: JointType) -> SignalConfig:
     calibration, fatigue = joint_type.calibration, joint_type.fatigue
     ratio = calibration.load_ratio if calibration else fatigue.load_ratio if fatigue else None
-    falling = (
-        {gauge.channel for gauge in joint_type.geometry.gauges} if joint_type.geometry else set()
-    )
-    if joint_type.geometry and joint_type.geometry.kind == "single-lap":
-        # A heavier load straightens a single lap, and so stiffens it.
-        gripped = ("displacement", "stiffness")
-        falling |= {name for name, given in spec.channels.items() if given.role in gripped}
-    if calibration and calibration.stiffness_sign < 0:
-        falling = set(spec.channels)
     config = SignalConfig(
-        channels=tuple(
-            _channel(name, given, name in falling) for name, given in spec.channels.items()
-        ),
+        channels=tuple(_channel(name, given) for name, given in spec.channels.items()),
         loading=spec.loading,
         sn_exponent=_sn_exponent(joint_type),
         load_ratio=ratio if ratio is not None and -1 <= ratio < 1 else SignalConfig.load_ratio,
@@ -178,6 +167,7 @@ def _signal_config(spec: JointSpec, joint_type: JointType) -> SignalConfig:
         noise_gate=spec.noise_gate,
         burst_duty=spec.burst_duty,
         gaps=spec.gaps,
+        damage_stiffens=bool(calibration and calibration.stiffness_sign < 0),
     )
     return _shared(config)
 
@@ -188,7 +178,7 @@ def _shared(config: SignalConfig) -> SignalConfig:
     return config
 
 
-def _channel(name: str, given: ChannelSpec, may_fall: bool) -> Channel:
+def _channel(name: str, given: ChannelSpec) -> Channel:
     scale = conversion(given.role, given.unit).scale
     apparent, load_per_unit = given.apparent_per_degc, given.load_per_unit
     return Channel(
@@ -197,7 +187,7 @@ def _channel(name: str, given: ChannelSpec, may_fall: bool) -> Channel:
         apparent_per_degc=None if apparent is None else apparent * scale,
         softening_per_degc=given.softening_per_degc,
         load_per_unit=None if load_per_unit is None else load_per_unit / scale,
-        may_fall=given.may_fall or (may_fall and given.role not in _NOT_ON_THE_JOINT),
+        may_fall=given.may_fall,
     )
 
 

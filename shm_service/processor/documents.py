@@ -30,6 +30,13 @@ Role = Literal[
     "cyclic_strain",
     "mean_strain",
     "stiffness",
+    "max_strain",
+    "min_strain",
+    "std_strain",
+    "mean_load",
+    "min_load",
+    "cyclic_load",
+    "std_load",
 ]
 EventKind = Literal[
     "gauge_replaced", "gauge_rezeroed", "repaired", "failed", "in_service_before", "inspection"
@@ -105,7 +112,7 @@ class ChannelSpec(Document):
         description="For a reference gauge: the joint's load, in kN, for each `unit` it reads.",
     )
     may_fall: bool = Field(
-        False, description="Damage can unload this gauge, so a shrinking response is no fault."
+        False, description="Has no effect: any gauge's response may change either way."
     )
 
     @field_validator("unit")

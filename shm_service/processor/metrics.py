@@ -1,11 +1,14 @@
 """What the alert rules are told. A metric that is left out means that there is no evidence."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from shm_models.fatigue import stream as fatigue
 from shm_models.mechanics import assessment as bond_line
-from shm_models.signal.observation import Observation
+from shm_models.prognosis.indicators import STIFFNESS_POWER
+from shm_models.signal.config import RESPONDING_ROLES
+from shm_models.signal.observation import GaugeResponse, Observation
 from shm_service.alerts.rules import ResolvedRule
 from shm_service.processor.ageing import Ageing, ratcheting_rate
 from shm_service.processor.config import JointConfig
@@ -23,13 +26,18 @@ def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> di
     metrics: dict[str, float | None] = {
         "faulty_gauges": sum(gauge.fault is not None for gauge in seen.gauges),
         "possible_fracture": seen.possible_fracture,
+        "unloaded_gauges": 0 if seen.possible_fracture else len(seen.unloaded),
         "ratcheting_rate": ratcheting_rate(ageing, seen),
     }
+    # A drift that the sequential test has not confirmed shapes the forecast, but is no damage.
+    confirmed = not seen.responses or any(response.confirmed for response in seen.responses)
     if seen.indicators and ageing.life:
-        metrics["damage_index"] = ageing.damage_index
+        scale = calibration.damage if calibration else None
+        by_response = scale is not None and scale.indicator.name in STIFFNESS_POWER
+        metrics["damage_index"] = ageing.damage_index if confirmed or not by_response else 0.0
     if seen.stiffness_ratio is not None and not _only_local_strain(config):
         sign = calibration.stiffness_sign if calibration else 1
-        metrics["stiffness_loss"] = sign * (1 - seen.stiffness_ratio)
+        metrics["stiffness_loss"] = sign * (1 - seen.stiffness_ratio) if confirmed else 0.0
     if (section := config.joint_type.fatigue) and ageing.strength:
         report = fatigue.report(section, ageing.strength)
         metrics |= {"miner_sum": report.miner_sum, "strength_margin": report.strength_margin}
@@ -51,7 +59,7 @@ def _only_local_strain(config: JointConfig) -> bool:
     return all(
         channel.name in placed
         for channel in config.signal.channels
-        if channel.role in ("strain", "cyclic_strain", "displacement", "stiffness")
+        if channel.role in RESPONDING_ROLES
     )
 
 
@@ -115,4 +123,24 @@ def gauge_details(seen: Observation) -> dict[str, str]:
     faults = ", ".join(
         f"{gauge.channel} {gauge.fault.replace('_', ' ')}" for gauge in seen.gauges if gauge.fault
     )
-    return {"faulty_gauges": faults, "possible_fracture": faults} if faults else {}
+    details = {"faulty_gauges": faults, "possible_fracture": faults} if faults else {}
+    if seen.unloaded:
+        details["unloaded_gauges"] = ", ".join(seen.unloaded)
+    changed = [each for each in seen.responses if each.confirmed]
+    if worst := max(changed, key=lambda each: abs(each.confirmed), default=None):
+        details["stiffness_loss"] = _describe_change(worst, len(seen.responses))
+    return details
+
+
+def _describe_change(response: GaugeResponse, gauges: int) -> str:
+    """Name the gauge, and whatever besides the bond could have changed it."""
+    change = math.expm1(response.confirmed)
+    text = f"the response of {response.channel} has {'risen' if change > 0 else 'fallen'}"
+    text += f" by {100 * abs(change):.0f} %" + (f" in {response.side}" if response.side else "")
+    if response.basis in ("traffic", "constant_load"):
+        return f"{text}; no load is measured, so the change could be the load's"
+    if response.basis == "neighbours" and gauges == 2:
+        return f"{text} against the other gauge, so either of them may have changed"
+    if change < 0:
+        return f"{text}; a debond that unloads a gauge cannot be told from a gauge coming loose"
+    return text

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 import msgspec
 
 from shm_connectors.errors import InputError
+from shm_models.errors import ModelInputError
 from shm_models.signal.stream import SignalState
+from shm_models.signal.upgrade import FirstState, upgrade
 from shm_service.alerts.evaluation import RuleState
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Status
@@ -13,7 +15,7 @@ from shm_service.processor.outlook import Outlook
 from shm_service.processor.peaks import Peaks
 from shm_service.state_codec import pack, unpack
 
-_VERSION = b"\x01"
+_FIRST_VERSION, _VERSION = b"\x01", b"\x02"
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,9 +53,16 @@ def encode_state(state: JointState) -> bytes:
 
 
 def decode_state(content: bytes) -> JointState:
-    if content[:1] != _VERSION:
+    if content[:1] not in (_FIRST_VERSION, _VERSION):
         raise InputError("this joint's state was written by a later version of the service")
     try:
-        return unpack(content[1:], JointState)
-    except msgspec.DecodeError as error:
+        packed = _upgraded(content[1:]) if content[:1] == _FIRST_VERSION else content[1:]
+        return unpack(packed, JointState)
+    except (msgspec.DecodeError, ModelInputError, KeyError) as error:
         raise InputError(f"this joint's state is damaged ({error}); reprocess the joint") from None
+
+
+def _upgraded(packed: bytes) -> bytes:
+    """Only the signal state differs in version 1."""
+    parts = msgspec.msgpack.decode(packed, type=dict[str, msgspec.Raw])
+    return pack(parts | {"signal": upgrade(unpack(bytes(parts["signal"]), FirstState))})

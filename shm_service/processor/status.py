@@ -19,6 +19,10 @@ _DOUBTS = frozenset(
         "possible_fracture",
         "unknown_past",
         "temperature_outside_range",
+        "season_unknown",
+        "traffic_changed",
+        "change_in_doubt",
+        "relearning",
     }
 )
 # However the rules are set, a joint this far gone is not called healthy.

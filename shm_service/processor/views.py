@@ -10,7 +10,7 @@ from shm_models.fatigue import stream as fatigue
 from shm_models.mechanics.assessment import assess, stress_profile
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.signal import stream
-from shm_service.processor import warnings
+from shm_service.processor import detection, warnings
 from shm_service.processor.answers import (
     Fan,
     ForecastAnswer,
@@ -57,6 +57,8 @@ def state_view(config: JointConfig, state: JointState) -> StateAnswer:
             bond = assess(config.bond_line, aged.bond)
             profile = stress_profile(config.bond_line, aged.bond)
             notes += (warning.message for warning in bond.warnings)
+    responses = detection.responses(seen, detection.alert_limit(config.rules))
+    detectable, after_events = detection.of_joint(responses if state.failed_ns is None else [])
     return StateAnswer(
         joint=config.joint_id,
         simulated=line.simulated,
@@ -71,6 +73,9 @@ def state_view(config: JointConfig, state: JointState) -> StateAnswer:
         load_unit=_load_unit(config),
         stiffness_ratio=line.stiffness_ratio,
         damage_index=line.damage_index,
+        detectable_change=detectable,
+        detectable_after_events=after_events,
+        responses=responses,
         state_probabilities=state.outlook.state_probabilities,
         indicators=seen.indicators if seen else {},
         temperature=seen.temperature if seen else None,

@@ -45,6 +45,11 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
             "This may be a gauge fault or a sudden fracture: no sound gauge can tell them apart. "
             f"The forecast allows a {FRACTURE_PROBABILITY:.0%} chance that the joint has broken."
         )
+    elif seen.unloaded:
+        yield (
+            f"{', '.join(seen.unloaded)} no longer feels the load. A debond under a gauge cannot "
+            "be told from the gauge's own failure."
+        )
     for gauge in seen.gauges:
         if gauge.fault:
             detail = f": {gauge.detail.rstrip('.')}" if gauge.detail else ""
@@ -52,8 +57,8 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
     yield from (warning.message for warning in seen.warnings)
     if state.ageing and state.ageing.doubtful:
         yield (
-            "The latest change of stiffness is within its wide error, as while the effect of "
-            "temperature is still being learnt. Giving softening_per_degc narrows it."
+            "The latest change of stiffness is within its wide error, as while the baseline and "
+            "the effect of temperature are still being learnt."
         )
     if seen.usage_only and state.ageing and state.ageing.usage.load is None:
         yield (

@@ -41,7 +41,7 @@ from shm_models.mechanics.readings import take_readings
 from shm_models.mechanics.recent_loads import remember
 from shm_models.mechanics.tables import tables_for
 from shm_models.mechanics.window_loads import typical_cycle, window_cycles
-from shm_models.signal.config import SignalConfig
+from shm_models.signal.config import RESPONDING_ROLES, SignalConfig
 from shm_models.signal.observation import Observation
 
 _MARK_SPACING, _WIDEST_MARK = 0.05, 0.3
@@ -65,12 +65,13 @@ def configure(
     arms_known = geometry.beam or all(part.arm_mm is not None for part in geometry.adherends)
     fields, unplaced = {}, []
     for channel in signal.channels:
-        is_strain = channel.role in ("strain", "cyclic_strain", "reference_strain")
+        responds = channel.role in (*RESPONDING_ROLES, "reference_strain")
+        is_strain = channel.role.endswith("strain") and responds
         if is_strain and channel.name in places:
             fields[channel.name] = places[channel.name]
         elif channel.role in ("displacement", "stiffness") and arms_known:
             fields[channel.name] = response.DISPLACEMENT
-        elif channel.role in ("strain", "cyclic_strain", "displacement", "stiffness"):
+        elif channel.role in RESPONDING_ROLES:
             unplaced.append(channel.name)
     in_kn = load_unit != "MPa"
     return BondLineConfig(

@@ -15,8 +15,8 @@ from shm_models.prognosis.damage_scale import DamageScale
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.evidence import Evidence, Seen, weigh, weigh_at_implied_loads
 from shm_models.prognosis.forecast_warnings import ForecastWarning
-from shm_models.prognosis.hidden_chain import DamageChain
-from shm_models.prognosis.life_grid import FRACTIONS, THRESHOLD_FRACTION
+from shm_models.prognosis.hidden_chain import DamageChain, filter_chain
+from shm_models.prognosis.life_grid import FRACTIONS, LOG_ODDS, THRESHOLD_FRACTION
 from shm_models.prognosis.life_prior import LifePrior
 from shm_models.prognosis.outlook import IndicatorFan, Outlook
 from shm_models.prognosis.path_likelihood import steps_between
@@ -30,7 +30,10 @@ from shm_models.prognosis.tracking import (
 
 # Models that no campaign has scored can shorten the forecast by these weights, never lengthen it.
 _OTHER_MODEL_WEIGHT = 0.3
-_THRESHOLD_WEIGHT = 0.8
+_THRESHOLD_WEIGHT = _LEVEL_WEIGHT = 0.8
+# Sound joints bed in by up to this damage index. A gauge in service does not sit just where the
+# specimens' did, so the index that it shows is in doubt by this share.
+_BEDDED_IN, _LEVEL_DOUBT = 0.25, 0.25
 # A lone last reading between these multiples of the limit may be a fracture.
 _LEAP_EXCESS, _ABSURD_EXCESS = 1.5, 1e4
 _LEAP_WEIGHT = 0.1
@@ -116,6 +119,8 @@ def forecast(
     unscored = {name: (life, _OTHER_MODEL_WEIGHT) for name, life in (other_models or {}).items()}
     notes = [*warn.about_type(calibration), *warn.about_load(calibration, so_far, ahead)]
     notes += _about_history(histories, powers, monitored, past)
+    if scale and index is not None and so_far is None and prior.loads and index > _BEDDED_IN:
+        unscored["damage_level"] = _by_level(calibration, scale, index, monitored), _LEVEL_WEIGHT
     if scale and index is not None:
         age = (monitored + (past or 0.0)) * factor
         # A fracture ends the readings, so none may come to confirm the last one.
@@ -207,6 +212,23 @@ def _change_of_load(
     # Damage may also run another course at a load that was never tested.
     course_doubt = min(2 * max(prior.excess(so_far) - warn.LOAD_TOLERANCE, 0.0), 0.3)
     return factor, min(math.hypot(slope_doubt, course_doubt), 2.0)
+
+
+def _by_level(
+    calibration: Calibration, scale: DamageScale, index: float, monitored: float
+) -> LifeDistribution:
+    """What is left if the damage reached marks the share of life used, whatever the count.
+
+    Under an unknown load a count of cycles may be any share of life, so the S-N belief, which
+    takes a few thousand cycles for youth, must not outvote the gauges.
+    """
+    noise = np.array([_LEVEL_DOUBT * index])
+    seen = filter_chain(
+        calibration.chain, scale.rupture_index, np.array([0.0, 1.0]), np.array([index]), noise
+    )
+    mass = (seen.by_fraction * np.gradient(FRACTIONS))[::-1]
+    failed = np.minimum(np.cumsum(mass) / mass.sum(), 1.0)
+    return LifeDistribution(monitored * np.exp(-LOG_ODDS[::-1]), failed)
 
 
 def _last_stage(age: float, excess: float) -> tuple[LifeDistribution, float]:

@@ -9,7 +9,20 @@ from shm_models.errors import ModelInputError
 GAUGE_ROLES = ("displacement", "strain")
 REFERENCE_ROLES = ("load", "reference_strain")
 REDUCED_ROLES = ("stiffness", "cyclic_strain", "mean_strain")
-ROLES = (*GAUGE_ROLES, *REFERENCE_ROLES, *REDUCED_ROLES, "temperature", "cycle_count")
+# A logger's statistics of each interval. Beside them `load` is the interval's maximum.
+STRAIN_STATISTICS = ("max_strain", "min_strain", "std_strain")
+LOAD_STATISTICS = ("mean_load", "min_load", "cyclic_load", "std_load")
+# Those that give a response to follow.
+RESPONDING_ROLES = (*GAUGE_ROLES, "stiffness", "cyclic_strain", "max_strain", "std_strain")
+ROLES = (
+    *GAUGE_ROLES,
+    *REFERENCE_ROLES,
+    *REDUCED_ROLES,
+    "temperature",
+    "cycle_count",
+    *STRAIN_STATISTICS,
+    *LOAD_STATISTICS,
+)
 
 
 @dataclass(frozen=True)
@@ -18,9 +31,8 @@ class Channel:
 
     `apparent_per_degc` is the reading that a degree adds with no load, and `softening_per_degc`
     the share by which a degree raises compliance. Either is learnt when it is None.
-    `load_per_unit` turns a reference gauge's µε into the joint's load in kN. `may_fall` marks a
-    gauge that damage can unload, such as one over a debond; any other is taken to be failing
-    when its response shrinks.
+    `load_per_unit` turns a reference gauge's µε into the joint's load in kN. `may_fall` has no
+    effect: any gauge's response may change either way.
     """
 
     name: str
@@ -67,6 +79,8 @@ class SignalConfig:
     gaps: whether the joint kept working ("loaded") or stood still ("idle") while nothing was
         logged. It matters only without a cycle counter.
     window_seconds: the longest time between observations while data flows.
+    damage_stiffens: the joint's type was calibrated on a response that falls with damage, so the
+        stiffness ratio rises with damage.
     """
 
     channels: tuple[Channel, ...]
@@ -78,11 +92,13 @@ class SignalConfig:
     burst_duty: float | None = None
     gaps: Literal["loaded", "idle"] = "loaded"
     window_seconds: float = 3600.0
+    damage_stiffens: bool = False
 
     def __post_init__(self) -> None:
         names = [channel.name for channel in self.channels]
         if not names or len(set(names)) < len(names):
             raise ModelInputError("a joint needs at least one channel, each with its own name")
+        _check_statistics([channel.role for channel in self.channels])
         if self.loading not in ("constant", "variable"):
             raise ModelInputError(f"loading is 'constant' or 'variable', not {self.loading!r}")
         if self.gaps not in ("loaded", "idle"):
@@ -96,6 +112,25 @@ class SignalConfig:
             _require("noise_gate", 0 <= self.noise_gate < math.inf, "0 or more")
         if self.burst_duty is not None:
             _require("burst_duty", 0 < self.burst_duty <= 1, "above 0 and at most 1")
+
+
+def _check_statistics(roles: list[str]) -> None:
+    if roles.count("max_strain") != roles.count("min_strain"):
+        raise ModelInputError("each max_strain channel needs a min_strain channel, and the reverse")
+    given = [role for role in roles if role in LOAD_STATISTICS]
+    if len(set(given)) < len(given):
+        raise ModelInputError(f"a joint can have only one each of {', '.join(LOAD_STATISTICS)}")
+    if (
+        given
+        and "load" not in roles
+        and not (len(given) > 1 and {"mean_load", "min_load"} & set(given))
+    ):
+        raise ModelInputError(
+            f"{given[0]} alone does not tell the load's peak and range; add its maximum as load, "
+            "or give mean_load or min_load with a second statistic"
+        )
+    if given and set(roles) & set(GAUGE_ROLES):
+        raise ModelInputError(f"{given[0]} goes with statistics of strain, not with a waveform")
 
 
 def _require(name: str, holds: bool, limits: str) -> None:

@@ -46,6 +46,34 @@ class GaugeHealth:
 
 
 @dataclass(frozen=True)
+class GaugeResponse:
+    """What is known of one gauge's response, once it has a baseline. Sizes are natural logarithms.
+
+    basis: what it is judged against: "load", "references", "neighbours" (the joint's other
+        gauges), "constant_load", "traffic" (its own ranges) or "logger" (a reduced stiffness).
+    change, error: the estimated departure from the baseline, and its standard error.
+    confirmed: the furthest departure that the sequential test has confirmed, with its sign.
+    allowance: the departure that traffic, weather and that error could explain.
+    scatter: the standard deviation of one event's response.
+    evidence, most_evidence: the log-likelihood ratio that confirms a change, and the most that
+        one event can give.
+    side: "tension" or "compression" if the confirmed change shows mostly under that.
+    """
+
+    channel: str
+    basis: str
+    change: float
+    error: float
+    confirmed: float
+    allowance: float
+    scatter: float
+    evidence: float
+    most_evidence: float
+    events: int
+    side: str = ""
+
+
+@dataclass(frozen=True)
 class SignalWarning:
     code: str
     message: str
@@ -65,11 +93,14 @@ class Observation:
         temperature: stiffness, cyclic_strain, cyclic_displacement, mean_strain,
         mean_displacement, energy (J a cycle; J/m from a strain gauge).
     stiffness_ratio, relative_error: stiffness over the baseline's and its standard error; None
-        when the window gives no evidence.
+        when the window gives no evidence. It is that of the furthest confirmed change of any
+        gauge, and a response that has fallen counts as a loss.
     possible_fracture: a gauge changed in a way that a fault and a fracture would both explain.
     usage_only: no channel can give a load-independent indicator.
     gauge_ratios: the stiffness ratio of each sound gauge that gave evidence.
     closed_later: it was a later row, or a flush, that showed the window to have ended.
+    responses: each gauge that has a baseline.
+    unloaded: the gauges that no longer feel loads of full size.
     """
 
     time_ns: int
@@ -89,3 +120,5 @@ class Observation:
     warnings: tuple[SignalWarning, ...]
     gauge_ratios: dict[str, float] = field(default_factory=dict)
     closed_later: bool = False
+    responses: tuple[GaugeResponse, ...] = ()
+    unloaded: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
-from shm_models.signal.rainflow_kernel import close_cycles
+from shm_models.signal.kernels.rainflow import close_cycles
 
 RESIDUE_LIMIT = 512
 

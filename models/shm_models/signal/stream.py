@@ -5,37 +5,32 @@ however the stream is cut.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shm_models.arrays import IntArray
+from shm_models.arrays import FloatArray, IntArray
 from shm_models.errors import ModelInputError
-from shm_models.signal import compliance, ratcheting, spectrum, temperature
-from shm_models.signal.compliance import Compliance
-from shm_models.signal.config import REFERENCE_ROLES, SignalConfig
-from shm_models.signal.health import Health
-from shm_models.signal.layout import BEFORE_ROW, MEAN
+from shm_models.signal import relating
+from shm_models.signal.change import ratcheting, temperature
+from shm_models.signal.channels import derive_statistics, layout_of
+from shm_models.signal.closed_window import Window, read_window
+from shm_models.signal.closing import close_window
+from shm_models.signal.config import SignalConfig
+from shm_models.signal.first_window import first_records
+from shm_models.signal.gauges.fracture import Feeling
+from shm_models.signal.gauges.health import Health
+from shm_models.signal.gauges.zero import Level
+from shm_models.signal.kernels import spectrum, workspace
+from shm_models.signal.kernels.records import BEFORE_ROW, LOAD_RANGE, REFERENCE, Swing
+from shm_models.signal.kernels.scan import end_window, find_bad_row, scan
+from shm_models.signal.kernels.workspace import Workspace
+from shm_models.signal.memory import STATE_VERSION, Gauge, Memory, SignalState, copy_of
+from shm_models.signal.next_window import SHORTEST_WINDOW
 from shm_models.signal.observation import GaugeHealth, Loop, Observation, Spectrum
-from shm_models.signal.ratcheting import Level
-from shm_models.signal.state import (
-    SHORTEST_WINDOW,
-    STATE_VERSION,
-    Gauge,
-    Memory,
-    SignalState,
-    Workspace,
-    new_records,
-    open_records,
-    ordered_channels,
-    records_size,
-)
-from shm_models.signal.window import close_window
-from shm_models.signal.window_kernel import end_window, find_bad_row, scan
 
 __all__ = [
     "SignalState",
@@ -49,67 +44,63 @@ __all__ = [
     "total_spectrum",
 ]
 
-_T = TypeVar("_T", Health, Compliance, Level)
-_FIELDS = {kind: attrgetter(*kind.__slots__) for kind in (Health, Compliance, Level)}
+Channels = Mapping[str, NDArray[np.floating[Any]]]
 
 
 def start(config: SignalConfig) -> SignalState:
     memory = Memory(tuple(Gauge() for _ in config.channels))
-    return SignalState(bytes(new_records(config).content), memory)
+    return SignalState(workspace.as_bytes(*first_records(config)), memory)
 
 
 def advance(
     config: SignalConfig,
     state: SignalState,
     time_ns: IntArray,
-    channels: Mapping[str, NDArray[np.floating[Any]]],
+    channels: Channels,
+    on_window: Callable[[Window], None] | None = None,
 ) -> tuple[SignalState, list[Observation]]:
     """Take rows that follow the last ones, and return an observation for each window they close.
 
-    Values are in canonical units. NaN, or a channel left out, is no value.
+    Values are in canonical units. NaN, or a channel left out, is no value. `on_window` is shown
+    each window once it has been examined.
     """
-    ordered = ordered_channels(config)
     work = _open(config, state)
     times = np.require(time_ns, np.int64, ("C", "W"))
-    values = np.empty((len(ordered), len(times)))
-    given = 0
-    for row, channel in enumerate(ordered):
-        column = channels.get(channel.name)
-        if column is not None and len(column) != len(times):
-            raise ModelInputError(f"{channel.name} has {len(column)} values for {len(times)} times")
-        values[row] = math.nan if column is None else column
-        given += column is not None
-    if given < len(channels):
-        unknown = sorted(set(channels) - {channel.name for channel in ordered})
-        raise ModelInputError(f"this joint has no channel {unknown[0]!r}")
+    values = _in_order(config, channels, len(times))
     if (bad := find_bad_row(work.cores, times, values)) >= 0:
         raise ModelInputError(f"row {bad} is not later than the one before, or is infinite")
+    if (layout := layout_of(config)).has_statistics:
+        derive_statistics(layout, values)
 
     memory = state.memory
     observations: list[Observation] = []
     row = 0
     while True:
-        row, closing, cycles, estimated = scan(
-            work.cores, work.tracks, work.sums, times, values, row
-        )
+        row, closing, cycles, estimated = scan(*work[1:], times, values, row)
         if not closing:
             return SignalState(bytes(work.content), memory, cycles, estimated), observations
         if not observations:
-            memory = _copy(memory)
-        later = closing == BEFORE_ROW
-        observations.append(close_window(config, memory, work, later))
+            memory = copy_of(memory)
+        window = read_window(config, memory, work)
+        observations.append(close_window(window, work, later=closing == BEFORE_ROW))
+        if on_window:
+            on_window(window)
 
 
-def flush(config: SignalConfig, state: SignalState) -> tuple[SignalState, list[Observation]]:
+def flush(
+    config: SignalConfig, state: SignalState, on_window: Callable[[Window], None] | None = None
+) -> tuple[SignalState, list[Observation]]:
     """Close the open window now, as before an event or at the end of a file."""
     work = _open(config, state)
-    core = work.cores[0]
-    if core["time_ns"] == core["opened_ns"]:
+    if work.cores["clock"]["time_ns"] == work.cores["open"]["time_ns"]:
         return state, []
-    memory = _copy(state.memory)
-    end_window(work.cores, work.tracks, work.sums)
-    last = close_window(config, memory, work, later=True)
-    return SignalState(bytes(work.content), memory, last.cycles, last.estimated_cycles), [last]
+    end_window(*work[1:])
+    window = read_window(config, copy_of(state.memory), work)
+    last = close_window(window, work, later=True)
+    if on_window:
+        on_window(window)
+    state = SignalState(bytes(work.content), window.memory, last.cycles, last.estimated_cycles)
+    return state, [last]
 
 
 def rebaseline(
@@ -119,54 +110,65 @@ def rebaseline(
 
     What the open window holds of that gauge is dropped, so `flush` first.
     """
-    ordered = ordered_channels(config)
-    names = [known.name for known in ordered]
+    layout = layout_of(config)
+    names = [known.name for known in layout.channels]
     if channel not in names:
         raise ModelInputError(f"this joint has no channel {channel!r}")
-    index = names.index(channel)
-    work, memory, blank = _open(config, state), _copy(state.memory), new_records(config)
-    core = work.cores[0]
-    is_reference = ordered[index].role in REFERENCE_ROLES and index == core["reference"]
+    index, work, memory = names.index(channel), _open(config, state), copy_of(state.memory)
+    (core, tracks), (_, blanks) = workspace.read(work), first_records(config)
+    leads = index == core.plan.reference
     for other, gauge in enumerate(memory.gauges):
-        if work.tracks["kind"][other] > MEAN or (other != index and not is_reference):
+        if layout.kinds[other] > LOAD_RANGE or not (other == index or leads):
             continue
         if replaced:
-            gauge.compliance = compliance.carry_over(gauge.compliance)
+            gauge.start_again()
         gauge.level = ratcheting.rejoin(gauge.level, replaced=replaced and other == index)
-        gauge.mapping, gauge.jumped = None, 0
-        _forget_signal(work, blank, other)
-    memory.gauges[index].health = Health()
-    if index == core["driver"] or is_reference:
-        core["depth"], core["slots"] = 0, 0.0
-    if index == core["counter"]:
-        core["counter_value"], core["counter_trusted"] = math.nan, 0
-    core["target"] = SHORTEST_WINDOW
-    if memory.latest:
-        gauges = tuple(
-            GaugeHealth(channel) if health.channel == channel else health
-            for health in memory.latest.gauges
+        gauge.mapping, gauge.jumped, gauge.feeling = None, 0, Feeling()
+        blanks[other].pace, blanks[other].duty.partner = (
+            tracks[other].pace,
+            tracks[other].duty.partner,
         )
-        fracture = memory.latest.possible_fracture and any(g.health.fracture for g in memory.gauges)
-        memory.latest = replace(memory.latest, gauges=gauges, possible_fracture=fracture)
+        tracks[other] = blanks[other]
+    if replaced and (
+        layout.kinds[index] == REFERENCE or memory.gauges[index].basis == "neighbours"
+    ):
+        relating.forget(memory)
+    memory.gauges[index].health = Health()
+    if index == core.plan.driver or leads:
+        core.count.depth, core.plan.event_size = 0, 0.0
+        work.tables["slots"] = 0.0
+    if index == core.rules.counter:
+        core.counter.value, core.counter.trusted = math.nan, 0
+    core.plan.target = SHORTEST_WINDOW
+    core.swing = Swing(start_ns=core.clock.time_ns, paired_ns=core.swing.paired_ns)
+    work.swing.fill(0.0)
+    workspace.write(work, core, tracks)
+    if latest := memory.latest:
+        memory.latest = replace(
+            latest,
+            gauges=tuple(
+                GaugeHealth(channel) if g.channel == channel else g for g in latest.gauges
+            ),
+            possible_fracture=latest.possible_fracture
+            and any(gauge.health.fracture for gauge in memory.gauges),
+            unloaded=tuple(name for name in latest.unloaded if name != channel),
+        )
     return replace(state, records=bytes(work.content), memory=memory)
 
 
 def restart(config: SignalConfig, state: SignalState) -> SignalState:
-    """Begin again after a repair, keeping the temperature coefficients and the counter's place."""
-    old, work = _open(config, state).cores[0], new_records(config)
-    core = work.cores[0]
-    for name in ("origin_ns", "time_ns", "counter_value", "longest_gap"):
-        core[name] = old[name]
-    core["opened_ns"] = old["time_ns"]
-    work.tracks["time_ns"] = old["time_ns"]
+    """Begin again after a repair, keeping the apparent strain and the counter's place."""
+    (old, _), (core, tracks) = workspace.read(_open(config, state)), first_records(config)
+    core.clock.origin_ns, core.clock.longest_gap = old.clock.origin_ns, old.clock.longest_gap
+    core.clock.time_ns = core.open.time_ns = old.clock.time_ns
+    core.counter.value = old.counter.value
+    for track in tracks:
+        track.pace.time_ns = old.clock.time_ns
     gauges = tuple(
-        Gauge(
-            compliance=Compliance(temperature.forget_level(gauge.compliance.softening)),
-            level=Level(temperature.forget_level(gauge.level.apparent)),
-        )
+        Gauge(level=Level(temperature.forget_level(gauge.level.apparent)))
         for gauge in state.memory.gauges
     )
-    return SignalState(bytes(work.content), Memory(gauges))
+    return SignalState(workspace.as_bytes(core, tracks), Memory(gauges))
 
 
 def baseline_loop(state: SignalState) -> Loop | None:
@@ -182,30 +184,25 @@ def total_spectrum(state: SignalState) -> Spectrum:
     return spectrum.describe(state.memory.usage, state.memory.usage.total)
 
 
+def _in_order(config: SignalConfig, channels: Channels, rows: int) -> FloatArray:
+    ordered = layout_of(config).channels
+    values, given = np.empty((len(ordered), rows)), 0
+    for row, channel in enumerate(ordered):
+        column = channels.get(channel.name)
+        if column is not None and len(column) != rows:
+            raise ModelInputError(f"{channel.name} has {len(column)} values for {rows} times")
+        values[row] = math.nan if column is None else column
+        given += column is not None
+    if given < len(channels):
+        unknown = sorted(set(channels) - {channel.name for channel in ordered})
+        raise ModelInputError(f"this joint has no channel {unknown[0]!r}")
+    return values
+
+
 def _open(config: SignalConfig, state: SignalState) -> Workspace:
     channels = len(config.channels)
-    if state.version != STATE_VERSION or len(state.records) != records_size(channels):
+    if state.version != STATE_VERSION or len(state.records) != workspace.records_size(channels):
         raise ModelInputError(
             "the signal state is of other channels or another version; reprocess the joint"
         )
-    return open_records(state.records, channels)
-
-
-def _forget_signal(work: Workspace, blank: Workspace, index: int) -> None:
-    track = work.tracks[index]
-    for name in ("partner", "time_ns", "seen", "interval"):
-        blank.tracks[name][index] = track[name]
-    work.tracks[index], work.sums[index] = blank.tracks[index], blank.sums[index]
-
-
-def _copy(memory: Memory) -> Memory:
-    """A copy whose mutable parts are its own."""
-    gauges = tuple(
-        Gauge(_clone(g.health), _clone(g.compliance), _clone(g.level), g.mapping, g.jumped)
-        for g in memory.gauges
-    )
-    return replace(memory, gauges=gauges, anchors=dict(memory.anchors))
-
-
-def _clone(part: _T) -> _T:
-    return type(part)(*_FIELDS[type(part)](part))
+    return workspace.open_records(state.records, channels)

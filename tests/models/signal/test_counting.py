@@ -66,7 +66,8 @@ def test_noise_is_not_counted_and_is_no_evidence():
 
 def test_a_given_gate_decides_what_is_counted():
     load = sine_load(100, 200) + 0.3 * np.sin(np.arange(20_000) * 2 * np.pi / 10)
-    assert feed(configure("f"), {"f": load})[0].cycles > 1000
+    assert feed(configure("f"), {"f": load})[0].cycles == pytest.approx(100, abs=4)
+    assert feed(configure("f", noise_gate=0.05), {"f": load})[0].cycles > 1000
     assert feed(configure("f", noise_gate=1.0), {"f": load})[0].cycles == pytest.approx(100, abs=1)
 
 

@@ -96,13 +96,13 @@ def test_the_other_gauge_carries_on_from_the_damage_already_seen(fault):
     assert state.stiffness_ratio == pytest.approx(1 / (1.1 * 1.1 / 1.05), abs=0.015)
 
 
-def test_a_gauge_that_slowly_lets_go_does_not_heal_the_joint():
+def test_a_response_that_slowly_falls_back_does_not_heal_the_joint():
     load = sine_load(6000)
     gain = np.interp(np.arange(len(load)), [0, 50_000, 60_000, 120_000], [1, 1.2, 1.2, 0.8])
     _, seen = feed(configure("f", "sg"), {"f": load, "sg": 100 * load * gain})
-    assert faults(seen) == {("sg", "drifting")}
-    assert ratios(seen)[-1] < 0.9
-    assert not seen[-1].indicators
+    assert not faults(seen)
+    after_the_peak = ratios(o for o in seen if o.cycles > 3000)
+    assert len(after_the_peak) > 15 and after_the_peak.max() < 0.87
 
 
 def test_a_fracture_that_ends_the_cycling_is_reported_as_possible():

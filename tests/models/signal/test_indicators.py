@@ -164,11 +164,13 @@ def test_the_worst_of_several_gauges_speaks_for_the_joint():
     assert seen[-1].indicators["cyclic_strain"] == pytest.approx(900 * 1.25, rel=0.015)
 
 
-def test_a_gauge_that_damage_unloads_may_fall():
+@pytest.mark.parametrize("may_fall", [True, False])
+def test_a_gauge_that_damage_unloads_shows_a_loss(may_fall):
     load = sine_load(4000)
     channels = {"f": load, "sg": 100 * load * np.linspace(1, 0.2, len(load))}
-    state, seen = feed(configure("f", Channel("sg", "strain", may_fall=True)), channels)
-    assert state.stiffness_ratio > 4
+    state, seen = feed(configure("f", Channel("sg", "strain", may_fall=may_fall)), channels)
+    assert state.stiffness_ratio == pytest.approx(0.2, abs=0.02)
+    assert state.latest.gauge_ratios["sg"] > 4
     assert not faults(seen)
 
 

@@ -89,7 +89,9 @@ def test_a_stored_state_goes_on_as_if_never_stored_and_is_never_changed(seed):
 def test_the_state_stays_small():
     load = random_load(400_000)
     channels = {"f": load, "sg": 100 * load, "t": 20 + np.sin(np.arange(len(load)) / 1e4)}
-    assert len(pack(feed(configure(*channels), channels)[0])) < 16_000
+    early = feed(configure(*channels), {name: values[:40_000] for name, values in channels.items()})
+    size = len(pack(feed(configure(*channels), channels)[0]))
+    assert size < min(18_000, 1.05 * len(pack(early[0])))
 
 
 def test_float32_read_only_input_and_times_from_zero():

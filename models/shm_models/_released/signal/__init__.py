@@ -1,0 +1,1 @@
+"""The kernels and judges of release 0.1, which worked window by window against one reference."""

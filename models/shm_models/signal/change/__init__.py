@@ -1,0 +1,1 @@
+"""From measured responses to a change and its doubt."""

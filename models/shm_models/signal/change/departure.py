@@ -1,0 +1,111 @@
+"""The furthest confirmed departure from the baseline, which stands unless a step steps back.
+
+A gauge over a growing debond may rise, peak and fall back through its baseline, so a slow return
+is no recovery. A loose connector or a parked lorry makes a step that is undone as suddenly.
+"""
+
+from dataclasses import dataclass, replace
+
+# Bedding in, cure and cold move a sound joint by less than this, either way and back again.
+OF_NOTE = 0.05
+# Joints regain a little on rest. No default rule clears while this share of the damage stands.
+_STANDS = 0.85
+# Two steps within this many events are one.
+_SAME_STEP_EVENTS = 3
+# A step is undone if one event takes back this share of it, and it then stays within this share.
+_SUDDEN_SHARE, _BACK_SHARE, _STAYING_EVENTS = 0.4, 0.3, 8
+# A step of this many standard deviations stands even where the season may hide the level.
+_CLEAR_SIGMAS = 4.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """From the level `before`, when the furthest departure was `furthest`."""
+
+    before: float
+    size: float
+    furthest: float
+    age: int = 0
+    returning: bool = False
+    stayed: int = 0
+
+
+@dataclass(frozen=True)
+class Departure:
+    """Logarithms of the response over the first baseline's.
+
+    `carried` is that of a later baseline, and `unconfirmed` a small drift that the test has not
+    yet passed.
+    """
+
+    carried: float = 0.0
+    confirmed: float = 0.0
+    furthest: float = 0.0
+    step: Step | None = None
+    unconfirmed: float = 0.0
+
+    @property
+    def estimate(self) -> float:
+        return self.confirmed + self.unconfirmed
+
+    @property
+    def standing(self) -> float:
+        """The estimate, or most of the furthest departure if it has fallen back from that."""
+        return max(self.estimate, _STANDS * self.furthest, key=abs)
+
+    def is_stepped(self, scatter: float) -> bool:
+        step = self.step
+        return bool(step and not step.returning and abs(step.size) > _CLEAR_SIGMAS * scatter)
+
+
+def as_damage(departure: float) -> float:
+    """A rise is damage, and so is a fall of note: a debond can unload a gauge."""
+    return -departure if departure <= -OF_NOTE else departure
+
+
+def note_step(known: Departure, before: float, level: float, size: float) -> Departure:
+    last = known.step
+    if last and last.age <= _SAME_STEP_EVENTS and size * last.size > 0:
+        return replace(known, step=Step(last.before, level - last.before, last.furthest))
+    if abs(size) < OF_NOTE or (last and (last.returning or _takes_back(last, size))):
+        return known
+    return replace(known, step=Step(before, level - before, known.furthest))
+
+
+def _takes_back(step: Step, move: float) -> bool:
+    return -move / step.size >= _SUDDEN_SHARE if step.size else False
+
+
+def settle(
+    known: Departure,
+    before: float,
+    level: float,
+    error: float,
+    scatter: float,
+    verdict: float | None,
+    small: bool,
+) -> Departure:
+    """Take in the level after an event.
+
+    `verdict` is the change if the sequential test has confirmed one. A level that is `small` may
+    be shown without that.
+    """
+    furthest, step = known.furthest, known.step
+    if step:
+        back = abs(level - step.before) < _BACK_SHARE * abs(step.size) + error
+        returning = _takes_back(step, level - before) or (
+            step.returning and (back or step.age <= _STAYING_EVENTS)
+        )
+        age = 0 if returning and not step.returning else step.age + 1
+        stayed = step.stayed + 1 if returning and back else 0
+        step = Step(step.before, step.size, step.furthest, age, returning, stayed)
+        if stayed >= _STAYING_EVENTS:
+            furthest, step = step.furthest, None
+    known = Departure(known.carried, known.confirmed, furthest, step)
+    own = verdict or 0.0
+    if step and not own and known.is_stepped(scatter):
+        own = step.size if 2 * abs(level - step.before) > abs(step.size) else 0.0
+    confirmed = known.carried + own
+    if own and abs(confirmed) >= max(OF_NOTE, abs(furthest)):
+        furthest = confirmed
+    return Departure(known.carried, confirmed, furthest, step, level if small and not own else 0.0)

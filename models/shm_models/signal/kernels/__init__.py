@@ -1,0 +1,1 @@
+"""From samples to cycles and sums. Compiled, and with no verdicts."""

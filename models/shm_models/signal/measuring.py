@@ -1,0 +1,288 @@
+"""Each gauge's response in each of a window's events, given to the series that follow it."""
+
+import math
+from collections.abc import Callable
+
+from shm_models.signal import relating
+from shm_models.signal.change import follower as following
+from shm_models.signal.change import lanes, sequential
+from shm_models.signal.change.follower import Follower
+from shm_models.signal.closed_window import Window
+from shm_models.signal.events import ranges, statistics
+from shm_models.signal.events.fit import LEAST_EXPLAINED, Event, Fit, fit_pair
+from shm_models.signal.events.ranges import WIDEST_SPREAD, Traffic
+from shm_models.signal.events.response import Occasion, Response
+from shm_models.signal.events.statistics import PeakModel
+from shm_models.signal.gauges import fracture
+from shm_models.signal.gauges.faults import COARSE_REPEATS
+from shm_models.signal.kernels.records import (
+    ABOVE,
+    BELOW,
+    CYCLIC,
+    GAUGE,
+    REFERENCE,
+    STIFFNESS,
+    TEMPERATURE,
+    WHOLE,
+)
+from shm_models.signal.memory import MAIN, PEAKS, RANGES, SIDES, Gauge, Units
+
+# A response that falls below this share of the baseline's, or reverses, counts as this.
+_LOWEST_RESPONSE = 0.02
+# Each side must hold this share of the load's rms about its own mean. A sine's sides hold 0.44.
+_SIDE_SHARE = 0.3
+# The share of unsteady windows is that of about the last 1 / this.
+_UNSTEADY_RATE = 0.1
+_RAMP_CYCLES, _RAMP_SHARE = 50, 0.25
+_CHANNELS_BLIND_TO_LANES = 4
+_REPRESENTABLE = 1e-30, 1e30
+
+
+def measure(window: Window) -> None:
+    layout, core = window.layout, window.core
+    gauges = [] if core.clock.by_rows else layout.of_kind(GAUGE)
+    for index in (*gauges, *layout.of_kind(STIFFNESS, CYCLIC)):
+        _set_basis(window.gauges[index], _basis(window, index))
+    for event, fits in zip(window.events, window.fits, strict=True):
+        if _is_a_ramp(window, event):
+            continue
+        related = [k for k in gauges if window.gauges[k].basis in ("references", "neighbours")]
+        measured = relating.fit_gauges(window, event, related) if related else {}
+        for index in gauges:
+            if window.gauges[index].basis == "load" and window.is_usable(core.plan.reference):
+                measured[index] = _against_one(window, event, index, fits.get(index))
+        for index, fit_of_side in measured.items():
+            _take_event(window, event, index, fit_of_side)
+        if core.plan.reference < 0 and core.plan.driver in gauges and not core.plan.by_days:
+            bout = event.bout
+            _take_traffic(window, core.plan.driver, bout.swings, bout.weight, bout.size)
+    for index in gauges:
+        if window.gauges[index].basis == "constant_load" and window.is_sound(index):
+            _take_ranges(window, index)
+        if window.gauges[index].feeling.lost:
+            window.findings[index] = fracture.UNFELT
+    for index in layout.of_kind(STIFFNESS, CYCLIC):
+        if window.is_sound(index):
+            _take_rows(window, index)
+
+
+def _is_a_ramp(window: Window, event: Event) -> bool:
+    """A test machine first brings on the mean load, and only then lets the cycles grow."""
+    bout, core = event.bout, window.core
+    small = bout.largest < _RAMP_SHARE * abs(bout.middle / bout.weight)
+    return bool(
+        core.count.cycles < _RAMP_CYCLES and core.plan.zero_is_known and bout.cycling and small
+    )
+
+
+def _basis(window: Window, index: int) -> str:
+    layout, plan, kind = window.layout, window.core.plan, window.layout.kinds[index]
+    if kind == STIFFNESS:
+        return "logger"
+    if plan.reference >= 0:
+        several = plan.by_days or len(layout.of_kind(REFERENCE)) > 1
+        return "references" if several and kind == GAUGE else "load"
+    if window.config.loading == "constant" and not plan.by_days:
+        return "constant_load"
+    if kind == GAUGE and len(layout.of_kind(GAUGE)) > 1:
+        return "neighbours"
+    if kind == GAUGE and plan.by_days and layout.of_kind(TEMPERATURE):
+        return "references"
+    return "constant_load" if window.config.loading == "constant" else "traffic"
+
+
+def _set_basis(gauge: Gauge, basis: str) -> None:
+    if gauge.basis != basis:
+        gauge.basis = basis
+        gauge.start_again()
+
+
+def _against_one(
+    window: Window, event: Event, index: int, whole: Fit | None
+) -> Callable[[int], Fit | None]:
+    reference = window.core.plan.reference
+    noise = window.seen[reference].noise, window.seen[index].noise
+    return lambda side: whole if side == WHOLE else fit_pair(event, reference, index, noise, side)
+
+
+def _may_have_lanes(window: Window) -> bool:
+    """A load cell reads the same whichever way the load came, and many gauges tell the lane."""
+    if window.layout.channels[0].role == "load" or window.core.clock.by_rows:
+        return False
+    return 1 < window.core.rules.waves <= _CHANNELS_BLIND_TO_LANES
+
+
+def _follow(window: Window, index: int, series: str, now: Response) -> bool:
+    gauge, softening = window.gauges[index], window.layout.channels[index].softening_per_degc
+    follower = gauge.followers.setdefault(series, Follower())
+    has_lanes = series == MAIN and _may_have_lanes(window)
+    fresh = following.follow(follower, now, 0.0 if series == SIDES else softening, has_lanes)
+    if fresh and series in (gauge.leading, RANGES):
+        window.fresh.add(index)
+    elif series == gauge.leading:
+        window.fresh.discard(index)
+    return fresh
+
+
+def _take_event(
+    window: Window, event: Event, index: int, fit_of_side: Callable[[int], Fit | None]
+) -> None:
+    gauge, fit = window.gauges[index], fit_of_side(WHOLE)
+    if fit is None or _goes_unfelt(window, index, fit) or not window.is_usable(index):
+        return
+    if fit.explained < LEAST_EXPLAINED:
+        window.unresponsive.add(index)
+        return
+    if not _REPRESENTABLE[0] < abs(fit.gain) < _REPRESENTABLE[1]:
+        return
+    occasion, course, gain = window.occasion(event.bout), gauge.course, abs(fit.gain)
+    if course is None:
+        if fit.gain * gauge.sign < 0 and MAIN in gauge.followers:
+            # A gauge that follows the load only now and then must not get a baseline by chance.
+            gauge.followers[MAIN].first = ()
+        gauge.sign = math.copysign(1.0, fit.gain)
+    else:
+        gain = max(gauge.sign * fit.gain, _LOWEST_RESPONSE * math.exp(course.zero))
+    _follow(window, index, MAIN, Response(math.log(gain), fit.error, occasion))
+    if gauge.course:
+        _note_units(window, event, index)
+        _take_sides(window, index, occasion, fit, fit_of_side(ABOVE), fit_of_side(BELOW))
+
+
+def _goes_unfelt(window: Window, index: int, fit: Fit) -> bool:
+    gauge, finding = window.gauges[index], window.findings.get(index)
+    course, health = gauge.course, gauge.health
+    fault = finding.fault if finding else health.fault
+    # A converter that often repeats itself stands still on a broken joint too.
+    dead = fault in ("silent", "clipped") or (
+        fault == "stuck" and health.usual_repeats <= COARSE_REPEATS
+    )
+    if course is None or dead or window.seen[index].track.tally.absent:
+        return False
+    expected, rough = math.exp(course.zero + course.level), fault in ("noisy", "spiking")
+    unfelt = fracture.is_unfelt(fit, expected, course.scatter, health, rough)
+    if unfelt is not None:
+        prior = sequential.prior_odds(course.interval)
+        needed = math.ceil(-math.log(prior) / sequential.most_evidence(prior, course.events))
+        learning = (
+            course.events < lanes.LEARNING_EVENTS and window.layout.channels[0].role != "load"
+        )
+        gauge.feeling = fracture.feel(gauge.feeling, unfelt, fit, needed, learning)
+    return gauge.feeling.lost or gauge.feeling.missed > 0
+
+
+def _note_units(window: Window, event: Event, index: int) -> None:
+    gauge, reference = window.gauges[index], window.core.plan.reference
+    if reference < 0:
+        gauge.units = gauge.units or Units(window.seen[index].size, 1.0)
+        return
+    tally = window.seen[reference].track.tally
+    cycled = event.bout.cycling and tally.ranges
+    load_range = ranges.typical_range(tally) if cycled else event.bout.size / event.bout.weight
+    if gauge.basis == "load":
+        _keep_units(gauge, load_range)
+    elif gauge.units is None and event.rms(reference):
+        gauge.units = Units(event.rms(index) / event.rms(reference), load_range)
+
+
+def _keep_units(gauge: Gauge, load_range: float) -> None:
+    """They follow the first baseline as it is refined, and outlast a later one."""
+    course = gauge.course
+    if course and (gauge.units is None or not gauge.succeeds):
+        gauge.units = Units(math.exp(course.zero), (gauge.units or (0.0, load_range))[1])
+
+
+def _take_sides(
+    window: Window, index: int, occasion: Occasion, whole: Fit, above: Fit | None, below: Fit | None
+) -> None:
+    if not (above and below) or window.core.plan.by_days:
+        return
+    loaded = min(above.load, below.load) > _SIDE_SHARE * whole.load
+    if loaded and min(above.explained, below.explained) > fracture.FOLLOWS:
+        # Tension is the side on which the gauge's own reading is higher.
+        against_driver = window.events[-1].covariance(window.core.plan.driver, index)
+        value = math.copysign(1.0, against_driver) * math.log(abs(above.gain / below.gain))
+        error = math.hypot(above.error, below.error)
+        _follow(window, index, SIDES, Response(value, error, occasion))
+
+
+def _note_steadiness(gauge: Gauge, steady: bool) -> bool:
+    gauge.unsteady += _UNSTEADY_RATE * ((not steady) - gauge.unsteady)
+    return steady and gauge.is_steady
+
+
+def _take_ranges(window: Window, index: int) -> None:
+    gauge, seen = window.gauges[index], window.seen[index]
+    found = ranges.constant_range(seen.track)
+    shows_load = seen.track.tally.ranges >= 2 or any(not e.bout.cycling for e in window.events)
+    if not (seen.is_loaded and shows_load and _note_steadiness(gauge, found is not None) and found):
+        return
+    gauge.gain, error = found
+    occasion = window.occasion(window.core.alike)._replace(size=gauge.gain, cycling=True)
+    _follow(window, index, MAIN, Response(math.log(gauge.gain), error, occasion))
+    _keep_units(gauge, 1.0)
+
+
+def _take_traffic(window: Window, index: int, swings: float, squares: float, cubes: float) -> None:
+    gauge = window.gauges[index]
+    if not window.is_sound(index) or (gauge.basis == "constant_load" and gauge.is_steady):
+        return
+    occasion = window.occasion(window.core.alike)
+    traffic = (gauge.traffic or Traffic(window.seconds)).add(swings, squares, cubes, occasion.degc)
+    gauge.traffic = traffic
+    if traffic.is_whole(window.seconds):
+        occasion = occasion._replace(size=1.0, cycling=False, degc=traffic.degc)
+        gauge.traffic = Traffic(window.seconds)
+        _follow(window, index, RANGES, Response(math.log(traffic.size), 0.0, occasion))
+        if gauge.followers[RANGES].course:
+            gauge.units = gauge.units or Units(traffic.size, 1.0)
+
+
+def _take_rows(window: Window, index: int) -> None:
+    gauge, track, reference = (
+        window.gauges[index],
+        window.seen[index].track,
+        window.core.plan.reference,
+    )
+    found, rows = statistics.mean_of_rows(track), track.tally.turns
+    if found is None or (gauge.basis == "load" and not window.is_sound(reference)):
+        return
+    mean, error = found
+    if not _REPRESENTABLE[0] < mean < _REPRESENTABLE[1]:
+        return
+    error, load_range = error / mean, track.reduced.load_range / track.reduced.weight or 1.0
+    size = track.tally.largest_range or (mean if gauge.basis != "logger" else 1.0)
+    occasion = window.occasion(window.core.alike)._replace(size=size, cycling=True)
+    gauge.gain, gauge.sign = 1 / mean if gauge.basis == "logger" else mean, 1.0
+    if gauge.basis in ("traffic", "constant_load"):
+        _take_traffic(window, index, rows, rows * mean**2, rows * mean**3)
+        steady = error * math.sqrt(rows) < WIDEST_SPREAD
+        if gauge.basis == "traffic" or not _note_steadiness(gauge, steady):
+            return
+    if track.peaks.n and not window.layout.gives_load_range:
+        _take_peaks(window, index, occasion)
+    if not (gauge.peaks and gauge.peaks.mean_varies):
+        _follow(window, index, MAIN, Response(math.log(gauge.gain), error, occasion))
+    if gauge.leading != PEAKS:
+        _keep_units(gauge, load_range)
+    elif gauge.course:
+        gauge.units = gauge.units or Units(gauge.gain, load_range)
+
+
+def _take_peaks(window: Window, index: int, occasion: Occasion) -> None:
+    gauge, track = window.gauges[index], window.seen[index].track
+    sums, model = track.peaks, gauge.peaks or PeakModel()
+    span = gauge.gain * abs(sums.f / sums.n) * (1 - window.config.load_ratio)
+    noise = track.noise.level / gauge.gain / math.sqrt(sums.n)
+    gauge.peaks, found = statistics.take_peaks(
+        statistics.watch_proportion(model, sums, span, noise), sums
+    )
+    track.duty.side = gauge.peaks.side
+    if gauge.peaks.mean_varies and (by_range := gauge.followers.pop(MAIN, None)):
+        # What the range showed while it spoke for the gauge still stands.
+        if model.is_proportional or gauge.succeeds:
+            gauge.followers[PEAKS], gauge.succeeds = following.carry_over(by_range), True
+    if found and window.is_sound(track.duty.partner):
+        occasion = occasion._replace(size=1.0, cycling=False)
+        response = Response(math.log(found.ratio), found.error, occasion, found.doubt)
+        _follow(window, index, PEAKS, response)

@@ -1,0 +1,164 @@
+"""Keeping the relations between a joint's channels, and measuring its gauges by them."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from shm_models.signal.change import baseline
+from shm_models.signal.change import follower as following
+from shm_models.signal.change.follower import Follower
+from shm_models.signal.closed_window import Window
+from shm_models.signal.events import references
+from shm_models.signal.events.fit import LEAST_EXPLAINED, Event, Fit
+from shm_models.signal.events.references import Relations
+from shm_models.signal.events.response import Response
+from shm_models.signal.kernels.records import (
+    FIRST_CHANNEL,
+    GAUGE,
+    ONE,
+    RATE,
+    TEMPERATURE,
+    WHOLE,
+)
+from shm_models.signal.memory import MAIN, FirstEvent, Memory
+
+# The share of events in which a channel is at odds is that of about the last 1 / this.
+_AT_ODDS_RATE = 0.1
+FitOfSide = Callable[[int], Fit | None]
+
+
+def forget(memory: Memory) -> None:
+    """Learn the relations again. Each gauge carries on from the change confirmed so far."""
+    memory.relations, memory.first_events, memory.attempts, memory.strangers = None, (), 0, 0
+    for gauge in memory.gauges:
+        if gauge.basis in ("references", "neighbours"):
+            gauge.start_again()
+
+
+def usable_columns(window: Window, event: Event) -> list[int]:
+    """The columns of the products that can be believed, and that moved."""
+    channels = list(range(window.core.rules.waves))
+    if window.core.plan.by_days:
+        channels += window.layout.of_kind(TEMPERATURE)
+    columns = [FIRST_CHANNEL + index for index in channels if window.is_usable(index)]
+    reference = window.core.plan.reference
+    # Heat takes hours to cross a structure, so one part moves with the rate of another.
+    if window.core.plan.by_days and reference == window.core.plan.driver:
+        columns += [RATE] if FIRST_CHANNEL + reference in columns else []
+    return [column for column in columns if 0 < event.products[WHOLE, column, column] < math.inf]
+
+
+def first_event(window: Window, event: Event) -> FirstEvent:
+    noise = (0.0,) * FIRST_CHANNEL + tuple(seen.noise for seen in window.seen)
+    columns = tuple(usable_columns(window, event))
+    products, bout = event.products[WHOLE].copy(), event.bout
+    return FirstEvent(products, window.occasion(bout), noise, bout.swings, columns)
+
+
+def fit_gauges(window: Window, event: Event, gauges: Sequence[int]) -> dict[int, FitOfSide]:
+    memory, now = window.memory, first_event(window, event)
+    known = memory.relations
+    if known is None:
+        _gather(window, now, gauges)
+        return {}
+    memory.strangers = memory.strangers + 1 if set(now.columns) - set(known.columns) else 0
+    if memory.strangers >= baseline.SERVICE_EVENTS:
+        forget(memory)
+        return {}
+    standard = known.standard(now.products)
+    places = [place for place, column in enumerate(known.columns) if column in now.columns]
+    odd = references.at_odds(known, standard, places) if places else []
+    for place in places:
+        if known.columns[place] >= FIRST_CHANNEL:
+            gauge = window.gauges[known.columns[place] - FIRST_CHANNEL]
+            gauge.at_odds += _AT_ODDS_RATE * ((place in odd) - gauge.at_odds)
+    if len(places) == len(known.columns):
+        memory.relations = references.learn(known, standard)
+    found = {}
+    for index in gauges:
+        others = _references_of(window, known, index, places)
+        others = [place for place in others if place not in odd] or others
+        if others and FIRST_CHANNEL + index in known.columns:
+            found[index] = _fitter(known, event, now, index, others)
+    return found
+
+
+def _references_of(
+    window: Window, known: Relations, index: int, places: Sequence[int]
+) -> list[int]:
+    gauges = window.layout.of_kind(GAUGE) if window.gauges[index].basis == "references" else [index]
+    return [place for place in places if known.columns[place] - FIRST_CHANNEL not in gauges]
+
+
+def _fitter(
+    known: Relations, event: Event, now: FirstEvent, index: int, others: Sequence[int]
+) -> FitOfSide:
+    place = known.columns.index(FIRST_CHANNEL + index)
+    mix = references.weights(known, place, others)
+    noise = np.take(now.noise, known.columns) / known.scale
+
+    def fit(side: int) -> Fit | None:
+        products = event.products[side]
+        if not (rows := products.item(ONE, ONE)):
+            return None
+        found = references.fit_mix(known.standard(products), place, mix, noise, rows, now.swings)
+        scale = known.scale.item(place)
+        return found and found._replace(load=scale * found.load, residual=scale * found.residual)
+
+    return fit
+
+
+def _gather(window: Window, now: FirstEvent, gauges: Sequence[int]) -> None:
+    memory = window.memory
+    earlier = [each.occasion for each in memory.first_events]
+    kept = baseline.still_of_use(earlier, now.occasion, memory.attempts)
+    events = (*(memory.first_events[at] for at in kept), now)[-baseline.SERVICE_EVENTS :]
+    memory.first_events, memory.attempts = events, memory.attempts + 1
+    columns = [column for column in now.columns if all(column in each.columns for each in events)]
+    needed = baseline.events_needed([each.occasion for each in events])
+    if len(events) < max(needed, baseline.MACHINE_EVENTS) or len(columns) < 2:
+        return
+    known = references.first_relations([each.products for each in events], columns)
+    memory.relations, memory.first_events = known, ()
+    for index in gauges:
+        others = _references_of(window, known, index, range(len(columns)))
+        if others and FIRST_CHANNEL + index in columns:
+            _begin(window, known, events, index, others)
+
+
+def rehearse(
+    known: Relations, events: Sequence[FirstEvent], place: int, others: Sequence[int], unseen: bool
+) -> list[Response]:
+    """A gauge's response in the events that `known` was learnt from, each `unseen` or not."""
+    responses = []
+    for each in events:
+        standard = known.standard(each.products)
+        mix = references.weights(
+            references.without(known, standard) if unseen else known, place, others
+        )
+        noise = np.take(each.noise, known.columns) / known.scale
+        rows = each.products.item(ONE, ONE)
+        fit = references.fit_mix(standard, place, mix, noise, rows, each.swings)
+        if fit and fit.gain > 0 and fit.explained >= LEAST_EXPLAINED:
+            responses.append(Response(math.log(fit.gain), fit.error, each.occasion))
+    return responses
+
+
+def _begin(
+    window: Window, known: Relations, events: Sequence[FirstEvent], index: int, others: list[int]
+) -> None:
+    """The scatter is that of each event as the others foretell it: a fit flatters its own."""
+    gauge, place = window.gauges[index], known.columns.index(FIRST_CHANNEL + index)
+    fitted, unseen = (rehearse(known, events, place, others, each) for each in (False, True))
+    gauge.sign = 1.0
+    if 2 * min(len(fitted), len(unseen)) <= len(events):
+        return
+    error = statistics.median(response.error for response in unseen)
+    following.begin(
+        gauge.followers.setdefault(MAIN, Follower()),
+        [response._replace(error=error) for response in fitted],
+        window.layout.channels[index].softening_per_degc,
+        baseline.summarise(unseen).scatter,
+    )
