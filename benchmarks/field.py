@@ -46,6 +46,10 @@ class Watched:
     def fired(self, *kinds: str) -> list[Episode]:
         return [alert for alert in self.alerts if alert.kind in kinds]
 
+    def of_wear(self, *kinds: str) -> list[Episode]:
+        """Without those that say that either the bond or the gauge has let go."""
+        return [alert for alert in self.fired(*kinds) if alert.group != "fracture"]
+
 
 def watch(scenario: Scenario, campaigns: int = CAMPAIGNS) -> Watched:
     simulation = simulate(scenario)
@@ -118,7 +122,9 @@ def gauge_fault(case: tuple[str, int], campaigns: int = CAMPAIGNS) -> dict:
     return {
         "right": alerted and named == {fault.gauge: kind},
         "named": named,
-        "false": len(seen.fired("damage", "life")),
+        "false": len(seen.of_wear("damage", "life")),
+        # A gauge that has come off reads as a joint that has let go under it does.
+        "bond_or_gauge": any(alert.group == "fracture" for alert in seen.alerts),
         "healthy": seen.history[-1].status == "healthy",
     }
 
@@ -163,6 +169,10 @@ def measure(
                 for kind, cases in faults.items()
             },
             "false_damage_or_life_alerts": sum(case["false"] for case in every_fault),
+            "alerted_as_bond_or_gauge": {
+                kind: statistics.mean(case["bond_or_gauge"] for case in cases)
+                for kind, cases in faults.items()
+            },
             "shown_as_healthy": sum(case["healthy"] for case in every_fault),
         },
     }

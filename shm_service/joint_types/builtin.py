@@ -1,5 +1,7 @@
 """The built-in joint types. They hold literature values, for the published joints only."""
 
+import json
+import math
 from functools import cache
 from pathlib import Path
 
@@ -8,6 +10,8 @@ from shm_models.fatigue import published
 from shm_models.prognosis import literature
 from shm_service.alerts.rules import Rule
 from shm_service.joint_types.document import JointType, read_joint_type
+
+_FITTED_PRECISION = 1e-6
 
 
 @cache
@@ -33,6 +37,21 @@ def builtin_types() -> dict[str, JointType]:
         ),
     )
     return {joint_type.name: joint_type for joint_type in types}
+
+
+def differs_only_by_rounding(document: str, joint_type: JointType) -> bool:
+    """Whether a stored copy of a type is that type, to the precision of its fitted constants."""
+    return _is_close(json.loads(document), joint_type.model_dump(mode="json"))
+
+
+def _is_close(a: object, b: object) -> bool:
+    if isinstance(a, dict) and isinstance(b, dict):
+        return all(_is_close(a.get(key), b.get(key)) for key in a.keys() | b.keys())
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_is_close, a, b))
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=_FITTED_PRECISION)
+    return a == b
 
 
 def load_joint_type(reference: str | Path) -> JointType:

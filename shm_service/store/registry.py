@@ -16,7 +16,7 @@ from shm_models.mechanics.tables import tables_for
 from shm_service.alerts import outbox
 from shm_service.alerts.rules import Rule
 from shm_service.errors import ConflictError, NotFoundError
-from shm_service.joint_types.builtin import builtin_types
+from shm_service.joint_types.builtin import builtin_types, differs_only_by_rounding
 from shm_service.joint_types.document import JointType
 from shm_service.processor.config import JointConfig, build_config
 from shm_service.processor.documents import JointEvent, JointSpec
@@ -154,6 +154,12 @@ class Registry:
 
     def install_builtin_types(self) -> None:
         for type_id, joint_type in builtin_types().items():
+            with self._database.read() as connection:
+                named = joint_types.c.id == type_id
+                stored = connection.scalar(sa.select(joint_types.c.document).where(named))
+            # Another processor rounds differently, which must not have every joint computed again.
+            if stored and differs_only_by_rounding(stored, joint_type):
+                continue
             try:
                 self._put_type(type_id, joint_type)
             except ConflictError:

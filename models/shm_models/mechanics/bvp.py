@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance, solve_banded
+from scipy.sparse import dia_array
 
 from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
@@ -125,13 +126,20 @@ def solve(
             known[span.stop - size : span.stop] += part.jump / scale[:, None]
         first += count
 
-    nodes = solve_banded((lower, upper), band, known).reshape(-1, size, cases) * scale[:, None]
+    nodes = _solve_refined(lower, upper, band, known).reshape(-1, size, cases) * scale[:, None]
     pieces, first = {}, 0
     for (number, part), count, generator in zip(kept.items(), counts, generators, strict=True):
         own = nodes[first : first + count]
         pieces[number] = _Piece(origin, part.length / count, generator, full_scale, own)
         origin, first = origin + part.length, first + count
     return Solution(pieces)
+
+
+def _solve_refined(lower: int, upper: int, band: FloatArray, known: FloatArray) -> FloatArray:
+    """Solve again for the residual, or the digits lost would depend on the processor."""
+    first: FloatArray = solve_banded((lower, upper), band, known)
+    matrix = dia_array((band, np.arange(upper, -lower - 1, -1)), shape=(len(known),) * 2)
+    return first + np.asarray(solve_banded((lower, upper), band, known - matrix @ first))
 
 
 def _fastest_rate(matrix: FloatArray) -> float:

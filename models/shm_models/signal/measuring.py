@@ -92,9 +92,9 @@ def _basis(window: Window, index: int) -> str:
 
 
 def _set_basis(gauge: Gauge, basis: str) -> None:
-    if gauge.basis != basis:
-        gauge.basis = basis
+    if gauge.basis not in ("", basis):
         gauge.start_again()
+    gauge.basis = basis
 
 
 def _against_one(

@@ -5,6 +5,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 from shm_models.arrays import FloatArray
+from shm_models.signal.change.departure import OF_NOTE
 from shm_models.signal.change.follower import Course, Follower, carry_over
 from shm_models.signal.events.ranges import Traffic
 from shm_models.signal.events.references import Relations
@@ -88,7 +89,10 @@ class Gauge:
     def is_unsettled(self) -> bool:
         """Its last event was far from those before, and no change is confirmed yet."""
         missed = self.feeling.missed > 0 and not self.feeling.lost
-        return missed or (self.course is not None and self.course.surprised)
+        course = self.course
+        return missed or (
+            course is not None and course.surprised and abs(course.last_miss) > OF_NOTE
+        )
 
     @property
     def is_steady(self) -> bool:

@@ -134,11 +134,15 @@ def _set_length(window: Window, work: Workspace) -> None:
     unsure |= any(gauge.is_unsettled and not gauge.health.fault for gauge in window.gauges)
     unsure |= core.open.closing == records.UNLIKE and not core.unlike.swings
     learning = any(gauge.is_learning for gauge in window.gauges)
+    # Short windows give the sequential test its events sooner.
+    curious = any(
+        gauge.course and gauge.course.outlying and not gauge.health.fault for gauge in window.gauges
+    )
     cycles = core.count.cycles
     longest = max(plan.target, _WINDOW_GROWTH * (cycles - core.open.cycles))
     # By the monitored age, or a joint that was old at its first reading would wait for a baseline.
     wanted = min(_SHARE_OF_AGE * (cycles - memory.late_start), longest)
-    plan.target = SHORTEST_WINDOW if unsure or learning else max(SHORTEST_WINDOW, wanted)
+    plan.target = SHORTEST_WINDOW if unsure or learning or curious else max(SHORTEST_WINDOW, wanted)
     if core.open.seen >= 2 and not core.clock.by_rows:
         memory.rows_per_cycle = core.open.rows / core.open.seen
     rows = memory.rows_per_cycle

@@ -156,8 +156,10 @@ def _begin(
     if 2 * min(len(fitted), len(unseen)) <= len(events):
         return
     error = statistics.median(response.error for response in unseen)
+    follower = gauge.followers.setdefault(MAIN, Follower())
+    follower.last_value = None
     following.begin(
-        gauge.followers.setdefault(MAIN, Follower()),
+        follower,
         [response._replace(error=error) for response in fitted],
         window.layout.channels[index].softening_per_degc,
         baseline.summarise(unseen).scatter,

@@ -104,7 +104,8 @@ def update_levels(window: Window) -> list[int]:
     fresh = []
     for index in window.layout.of_kind(GAUGE, MEAN):
         places = _places(window, index) if window.is_sound(index) else []
-        if [_update_level(window, index, place) for place in places][-1:] == [True]:
+        taken = [_update_level(window, index, place, place is places[-1]) for place in places]
+        if taken and taken[-1]:
             fresh.append(index)
     return fresh
 
@@ -142,7 +143,7 @@ def _places(window: Window, index: int) -> list[_Place]:
     return places
 
 
-def _update_level(window: Window, index: int, place: _Place) -> bool:
+def _update_level(window: Window, index: int, place: _Place, is_last: bool) -> bool:
     gauge = source = window.gauges[index]
     track = window.seen[index].track
     if track.duty.kind == MEAN and window.layout.kinds[track.duty.partner] == CYCLIC:
@@ -161,7 +162,7 @@ def _update_level(window: Window, index: int, place: _Place) -> bool:
         value=place.level - gain * excess,
         error=abs(gain * excess) * place.error,
         span=source.health.usual_range or abs(gain) * place.load_range,
-        change=source.measured_change,
+        change=source.measured_change if is_last else gauge.level.change,
         elastic=gain * gauge.level.centre,
         mean_load=gain * place.load,
         cycles=window.core.count.cycles,

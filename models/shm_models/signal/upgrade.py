@@ -13,6 +13,7 @@ import numpy as np
 from shm_models.errors import ModelInputError
 from shm_models.signal.change.departure import OF_NOTE, Departure
 from shm_models.signal.change.follower import Follower
+from shm_models.signal.change.temperature import TemperatureFit
 from shm_models.signal.first_window import pair_statistics
 from shm_models.signal.gauges.fracture import Feeling
 from shm_models.signal.gauges.health import Health
@@ -70,6 +71,7 @@ class _Baseline:
 
 @dataclass(frozen=True)
 class _Compliance:
+    softening: TemperatureFit | None = None
     baseline: _Baseline | None = None
     change: float = 0.0
     mark: float = 0.0
@@ -122,7 +124,10 @@ def _gauge(old: _Gauge) -> Gauge:
     change = known.mark - _DRIFTING_FALL if health.fault == "drifting" else known.change
     furthest = max(change, known.mark, key=abs)
     departure = Departure(change, change, furthest if abs(furthest) >= OF_NOTE else 0.0)
-    gauge.followers[MAIN] = Follower(departure=departure)
+    comparable = known.gain and known.softening is None and not health.fault
+    last_value = math.log(abs(known.gain)) if comparable else None
+    gauge.followers[MAIN] = Follower(departure=departure, last_value=last_value)
+    gauge.succeeds = True
     gauge.units = Units(known.baseline.gain, known.baseline.load_range)
     gauge.feeling = Feeling(lost=health.fault == "detached" and health.fracture)
     return gauge

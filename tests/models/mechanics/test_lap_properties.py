@@ -129,7 +129,8 @@ def test_solver_matches_the_bar_model_on_a_long_overlap():
     x = np.array([0.0, 3, 1e4, 2e4])
     states = bvp.solve([bar_segment(2e4, 4000)], {0: 0, 3: 0}, {2: 0, 3: 200}).at(x)[..., 0]
     closed = bar.shear(replace(DOUBLE, length=2e4), x, 200)
-    assert 4000 * (states[:, 1] - states[:, 0]) == approx(closed, abs=1e-8)
+    # The slip is a thousandth of the displacements, after 2,000 steps: nine digits of it are sure.
+    assert 4000 * (states[:, 1] - states[:, 0]) == approx(closed, rel=2e-9, abs=1e-8)
 
 
 def test_computed_stiffness_hides_a_central_void():

@@ -71,7 +71,8 @@ def test_built_in_types_follow_the_joint_at_any_life_and_load(
         low, middle, high = quantiles(result)
         assert low < (1 - used) * life < high
         assert used * life + middle == pytest.approx(life, rel=0.25)
-        assert {"sn_curve", "markov", "stiffness_law"} == set(result.models)
+        by_level = {"damage_level"} if load_factor is None and calibration.prior.loads else set()
+        assert {"sn_curve", "markov", "stiffness_law"} | by_level == set(result.models)
         assert sum(model.weight for model in result.models.values()) == pytest.approx(1)
         assert ("load_outside_calibration" in codes(result)) == (load_factor in (0.1, 10.0))
         assert ("load_unknown" in codes(result)) == (load_factor is None)

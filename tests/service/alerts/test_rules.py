@@ -132,7 +132,7 @@ def test_ratcheting_that_slows_does_not_resolve_a_softened_joint():
         ("capacity_margin", math.inf, 1.05, "damage"),
         ("initiation_damage", 0.1, 1.2, "life"),
         ("crack_fraction", 0.1, 0.7, "life"),
-        ("possible_fracture", 0, 1, "sensor"),
+        ("possible_fracture", 0, 1, "damage"),
     ],
 )
 def test_default_limits_of_the_bond_line_hot_spots_and_gauges(metric, sound, bad, kind):

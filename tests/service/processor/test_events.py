@@ -50,13 +50,11 @@ def test_what_may_be_a_fracture_shortens_the_forecast_until_the_gauge_is_replace
     batch.channels["sg1"][16_000:] = np.random.default_rng(0).normal(size=4000)
     joint = Joint(events=[event("gauge_replaced", at_cycle(1001))]).feed(batch)
     forecast = joint.forecast()
-    assert (forecast.status, [alert.severity for alert in joint.fired("sensor")]) == (
-        "critical",
-        ["critical"],
-    )
+    (alert,) = joint.fired("damage")
+    assert (forecast.status, alert.severity, alert.group) == ("critical", "critical", "fracture")
     assert forecast.remaining_cycles.p05 <= 1 < 10_000 < forecast.remaining_cycles.p95
     assert any("gauge fault or a sudden fracture" in line for line in forecast.warnings)
-    assert not joint.fired("damage", "life")
+    assert not joint.fired("life")
     assert joint.catch_up().forecast().remaining_cycles.p05 > 1000
 
 

@@ -32,6 +32,7 @@ def test_each_gauge_fault_is_named_and_is_no_damage(kind):
         case = field.gauge_fault((kind, seed), campaigns=1)
         assert case["right"], case
         assert not case["false"]
+        assert case["bond_or_gauge"] == (kind == "detached")
         assert not case["healthy"]
 
 
@@ -40,7 +41,8 @@ def test_a_second_gauge_still_gives_the_warning(kind):
     scenario = replace(field.scenario(1000, 12.5, 12.5), days=3000, gauges=2)
     seen = field.watch(replace(scenario, faults=(Fault(kind, day=20),)), campaigns=1)
     (fault,) = seen.fired("sensor")
-    (damage,) = seen.fired("damage")
+    (damage,) = seen.of_wear("damage")
+    assert len(seen.fired("damage")) == 1 + (kind == "detached")
     assert fault.severity == "warning"
     assert 0.4 < seen.simulation.life_used(damage.started_ns) < 0.9
 

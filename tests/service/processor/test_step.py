@@ -248,4 +248,4 @@ def test_readings_that_go_back_or_are_unknown_are_refused():
 
 def test_a_state_of_another_version_is_refused():
     with pytest.raises(InputError, match="later version"):
-        decode_state(b"\x02" + encode_state(Joint().state)[1:])
+        decode_state(b"\x03" + encode_state(Joint().state)[1:])

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from shm_models.mechanics import tables
+from shm_service.joint_types.builtin import builtin_types
 from shm_service.joint_types.document import JointType
 from shm_service.processor.documents import JointEvent, JointSpec
 from shm_service.runtime import Runtime
@@ -44,3 +45,21 @@ def test_no_geometry_is_solved_under_the_write_lock(tmp_path, monkeypatch, chang
     change(service.registry)
     service.stop()
     assert locked == [False]
+
+
+@pytest.mark.parametrize(("factor", "recomputed"), [(1 + 1e-15, False), (1.01, True)])
+def test_only_a_real_change_of_a_built_in_type_has_joints_computed_again(
+    tmp_path, monkeypatch, factor, recomputed
+):
+    spec = JointSpec(structure="rig", type="composite-double-lap", channels=STRAIN_AND_LOAD)
+    known = builtin_types()[spec.type]
+    damage = replace(known.calibration.damage, growth=factor * known.calibration.damage.growth)
+    rounded = known.model_copy(update={"calibration": replace(known.calibration, damage=damage)})
+    assert rounded.version != known.version
+    runtime = Runtime.open(Settings(data=tmp_path))
+    runtime.registry.put_joint("j", spec)
+    before = runtime.registry.joint("j").model_revision
+    monkeypatch.setitem(builtin_types(), spec.type, rounded)
+    runtime.registry.install_builtin_types()
+    assert (runtime.registry.joint("j").model_revision > before) == recomputed
+    runtime.stop()

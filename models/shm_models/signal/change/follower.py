@@ -27,6 +27,8 @@ _TRAFFIC_SIGMAS = 1.5
 _LEVEL_SIGMAS = 3.0
 # From this many standard deviations an event is an outlier, which barely moves the level.
 _OUTLIER_SIGMAS = 3.0
+# An outlier that is off by more than this leaves the level too doubtful to report.
+_LEAST_SURPRISE = 0.015
 # The scatter is that of about the last 1 / this events.
 _SCATTER_RATE = 0.04
 # The baseline is refined until it is this precise, or holds this many events.
@@ -66,6 +68,7 @@ class Course:
     agility: float = 0.0
     weather_doubt: float = 0.0
     lasting_doubt: float = 0.0
+    outlying: bool = False
     surprised: bool = False
     suspicious: bool = False
     lane_run: int = 0
@@ -104,12 +107,16 @@ class Course:
 
 @dataclass(slots=True)
 class Follower:
-    """`first` gathers events until there is a `course`."""
+    """`first` gathers events until there is a `course`.
+
+    `last_value` is that of the series that this one continues, if the two can be compared.
+    """
 
     first: tuple[Response, ...] = ()
     attempts: int = 0
     course: Course | None = None
     departure: Departure = field(default_factory=Departure)
+    last_value: float | None = None
 
 
 def carry_over(old: Follower) -> Follower:
@@ -129,6 +136,10 @@ def begin(
     climate, table = weather.start([each.occasion for each in found.members], softening)
     count, first, last = len(found.members), responses[0].occasion, responses[-1].occasion
     scatter = max(scatter, found.scatter)
+    if follower.last_value is not None and abs(found.zero - follower.last_value) < _NEGLIGIBLE:
+        # The joint went on changing while this baseline was learnt.
+        carried = follower.departure.carried + found.zero - follower.last_value
+        follower.departure = Departure(carried, carried, follower.departure.furthest)
     follower.first = ()
     follower.course = Course(
         zero=found.zero,
@@ -162,8 +173,7 @@ def follow(follower: Follower, now: Response, softening: float | None, has_lanes
     if step := _update(course, now, has_lanes):
         follower.departure = note_step(follower.departure, before, course.level, step)
     changed, small = course.has_changed, not course.is_in_doubt
-    # An outlier is no evidence, unless it only says that a confirmed change has gone further.
-    if course.surprised and not (changed and course.last_miss * course.level > 0):
+    if course.surprised:
         return False
     verdict = course.change if changed else None
     follower.departure = settle(
@@ -236,7 +246,8 @@ def _update(course: Course, now: Response, has_lanes: bool) -> float:
         elif has_lanes and course.events < lanes.LEARNING_EVENTS:
             _learn_lanes(course, miss, error)
     surprise = abs(miss) / error / _OUTLIER_SIGMAS
-    course.surprised = surprise > 1 and abs(miss) > OF_NOTE / 2
+    course.outlying = surprise > 1
+    course.surprised = course.outlying and abs(miss) > _LEAST_SURPRISE
     kalman.correct(course.table, features, miss, (error * max(surprise, 1.0)) ** 2)
     course.events += 1
     if not step:
