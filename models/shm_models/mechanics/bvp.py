@@ -139,7 +139,8 @@ def _solve_refined(lower: int, upper: int, band: FloatArray, known: FloatArray) 
     """Solve again for the residual, or the digits lost would depend on the processor."""
     first: FloatArray = solve_banded((lower, upper), band, known)
     matrix = dia_array((band, np.arange(upper, -lower - 1, -1)), shape=(len(known),) * 2)
-    return first + np.asarray(solve_banded((lower, upper), band, known - matrix @ first))
+    correction: FloatArray = solve_banded((lower, upper), band, known - matrix @ first)
+    return first + correction
 
 
 def _fastest_rate(matrix: FloatArray) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from shm_models.signal.channels import Layout, layout_of
 from shm_models.signal.config import SignalConfig
 from shm_models.signal.events.fit import Event, Fit, fit_pair
+from shm_models.signal.events.ranges import range_spread
 from shm_models.signal.events.response import Occasion
 from shm_models.signal.gauges.faults import Seen, see
 from shm_models.signal.gauges.health import Finding
@@ -18,6 +19,8 @@ from shm_models.signal.memory import Gauge, Memory
 
 # An old temperature is taken to be off by a degree an hour, up to a season's worth.
 _STALEST_DEGC, _HOUR_NS = 12.0, 3600e9
+# A test machine holds its range within this share, noise included.
+_EVEN_SPREAD = 0.05
 
 
 @dataclass(slots=True)
@@ -80,7 +83,10 @@ class Window:
         cycling = bout.cycling > 0 or not bout.swings
         counted = bool(self.core.counter.trusted and bout.swings)
         degc, stale = self.temperature(bout)
-        return Occasion(self.seconds, cycles, bout.largest, cycling, degc, stale, counted)
+        tally = self.seen[self.core.plan.driver].track.tally
+        even = tally.ranges >= 2 and range_spread(tally) < _EVEN_SPREAD
+        even |= self.config.loading == "constant"
+        return Occasion(self.seconds, cycles, bout.largest, cycling, degc, stale, counted, even)
 
 
 def read_window(config: SignalConfig, memory: Memory, work: Workspace) -> Window:

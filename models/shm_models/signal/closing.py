@@ -65,6 +65,7 @@ def close_window(window: Window, work: Workspace, later: bool) -> Observation:
         gauge_ratios={
             channels[index].name: math.exp(-gauge.followers[gauge.leading].departure.estimate)
             for index, gauge in fresh.items()
+            if not measuring.is_off_scale(gauge)
         },
         closed_later=later,
         responses=summing_up.responses(window),

@@ -66,6 +66,11 @@ def measure(window: Window) -> None:
             _take_rows(window, index)
 
 
+def is_off_scale(gauge: Gauge) -> bool:
+    """Its response has vanished or reversed, which its series cannot show."""
+    return gauge.measured_change < math.log(2 * _LOWEST_RESPONSE)
+
+
 def _is_a_ramp(window: Window, event: Event) -> bool:
     """A test machine first brings on the mean load, and only then lets the cycles grow."""
     bout, core = event.bout, window.core
@@ -107,9 +112,10 @@ def _against_one(
 
 def _may_have_lanes(window: Window) -> bool:
     """A load cell reads the same whichever way the load came, and many gauges tell the lane."""
-    if window.layout.channels[0].role == "load" or window.core.clock.by_rows:
+    core = window.core
+    if window.layout.channels[0].role == "load" or core.clock.by_rows or core.plan.by_days:
         return False
-    return 1 < window.core.rules.waves <= _CHANNELS_BLIND_TO_LANES
+    return 1 < core.rules.waves <= _CHANNELS_BLIND_TO_LANES
 
 
 def _follow(window: Window, index: int, series: str, now: Response) -> bool:
@@ -130,7 +136,7 @@ def _take_event(
     gauge, fit = window.gauges[index], fit_of_side(WHOLE)
     if fit is None or _goes_unfelt(window, index, fit) or not window.is_usable(index):
         return
-    if fit.explained < LEAST_EXPLAINED:
+    if fit.explained < LEAST_EXPLAINED or _is_a_stray_reversal(window, gauge, fit):
         window.unresponsive.add(index)
         return
     if not _REPRESENTABLE[0] < abs(fit.gain) < _REPRESENTABLE[1]:
@@ -147,6 +153,14 @@ def _take_event(
     if gauge.course:
         _note_units(window, event, index)
         _take_sides(window, index, occasion, fit, fit_of_side(ABOVE), fit_of_side(BELOW))
+
+
+def _is_a_stray_reversal(window: Window, gauge: Gauge, fit: Fit) -> bool:
+    """Sun on one side, or wind, can move two gauges loosely against each other."""
+    course = gauge.course
+    if course is None or course.has_changed or window.core.plan.zero_is_known:
+        return False
+    return fit.gain * gauge.sign < 0 and fit.explained < fracture.FOLLOWS
 
 
 def _goes_unfelt(window: Window, index: int, fit: Fit) -> bool:
@@ -278,10 +292,10 @@ def _take_peaks(window: Window, index: int, occasion: Occasion) -> None:
         statistics.watch_proportion(model, sums, span, noise), sums
     )
     track.duty.side = gauge.peaks.side
-    if gauge.peaks.mean_varies and (by_range := gauge.followers.pop(MAIN, None)):
-        # What the range showed while it spoke for the gauge still stands.
-        if model.is_proportional or gauge.succeeds:
-            gauge.followers[PEAKS], gauge.succeeds = following.carry_over(by_range), True
+    by_range = gauge.followers.pop(MAIN, None) if gauge.peaks.mean_varies else None
+    # What the range showed while it spoke for the gauge still stands.
+    if by_range and (model.is_proportional or gauge.succeeds):
+        gauge.followers[PEAKS], gauge.succeeds = following.carry_over(by_range), True
     if found and window.is_sound(track.duty.partner):
         occasion = occasion._replace(size=1.0, cycling=False)
         response = Response(math.log(found.ratio), found.error, occasion, found.doubt)

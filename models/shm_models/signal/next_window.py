@@ -212,6 +212,8 @@ def _choose_lead(window: Window) -> None:
     best = max(same, key=lambda k: window.seen[k].size, default=memory.lead)
     if window.seen[best].size > 2 * window.seen[memory.lead].size:
         memory.lead = best
+        if window.core.plan.by_days:
+            memory.first_events = ()  # they hold the rate of the last lead
 
 
 def _choose_driver(window: Window, work: Workspace) -> None:

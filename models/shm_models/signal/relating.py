@@ -22,6 +22,7 @@ from shm_models.signal.kernels.records import (
     TEMPERATURE,
     WHOLE,
 )
+from shm_models.signal.kernels.workspace import heating_column
 from shm_models.signal.memory import MAIN, FirstEvent, Memory
 
 # The share of events in which a channel is at odds is that of about the last 1 / this.
@@ -37,22 +38,37 @@ def forget(memory: Memory) -> None:
             gauge.start_again()
 
 
-def usable_columns(window: Window, event: Event) -> list[int]:
+def channel_of(window: Window, column: int) -> int:
+    """The channel whose values, or whose rate, a column of the products holds."""
+    if column == RATE:
+        return window.memory.lead
+    if column == heating_column(len(window.gauges)):
+        return window.layout.of_kind(TEMPERATURE)[0]
+    return column - FIRST_CHANNEL
+
+
+def _usable_columns(window: Window, event: Event) -> list[int]:
     """The columns of the products that can be believed, and that moved."""
-    channels = list(range(window.core.rules.waves))
-    if window.core.plan.by_days:
-        channels += window.layout.of_kind(TEMPERATURE)
-    columns = [FIRST_CHANNEL + index for index in channels if window.is_usable(index)]
-    reference = window.core.plan.reference
-    # Heat takes hours to cross a structure, so one part moves with the rate of another.
-    if window.core.plan.by_days and reference == window.core.plan.driver:
-        columns += [RATE] if FIRST_CHANNEL + reference in columns else []
-    return [column for column in columns if 0 < event.products[WHOLE, column, column] < math.inf]
+    plan, thermometers = window.core.plan, window.layout.of_kind(TEMPERATURE)
+    columns = [FIRST_CHANNEL + index for index in range(window.core.rules.waves)]
+    if plan.by_days:
+        columns += [FIRST_CHANNEL + index for index in thermometers]
+        # Heat takes hours to cross a structure, so one part moves with the rate of another.
+        columns += [RATE] if plan.driver == window.memory.lead else []
+        columns += (
+            [heating_column(len(window.gauges))] if plan.thermometer in thermometers[:1] else []
+        )
+    return [
+        column
+        for column in columns
+        if window.is_usable(channel_of(window, column))
+        and 0 < event.products[WHOLE, column, column] < math.inf
+    ]
 
 
 def first_event(window: Window, event: Event) -> FirstEvent:
-    noise = (0.0,) * FIRST_CHANNEL + tuple(seen.noise for seen in window.seen)
-    columns = tuple(usable_columns(window, event))
+    noise = (0.0,) * FIRST_CHANNEL + tuple(seen.noise for seen in window.seen) + (0.0,)
+    columns = tuple(_usable_columns(window, event))
     products, bout = event.products[WHOLE].copy(), event.bout
     return FirstEvent(products, window.occasion(bout), noise, bout.swings, columns)
 
@@ -71,8 +87,8 @@ def fit_gauges(window: Window, event: Event, gauges: Sequence[int]) -> dict[int,
     places = [place for place, column in enumerate(known.columns) if column in now.columns]
     odd = references.at_odds(known, standard, places) if places else []
     for place in places:
-        if known.columns[place] >= FIRST_CHANNEL:
-            gauge = window.gauges[known.columns[place] - FIRST_CHANNEL]
+        if 0 <= (index := known.columns[place] - FIRST_CHANNEL) < len(window.gauges):
+            gauge = window.gauges[index]
             gauge.at_odds += _AT_ODDS_RATE * ((place in odd) - gauge.at_odds)
     if len(places) == len(known.columns):
         memory.relations = references.learn(known, standard)
@@ -89,7 +105,7 @@ def _references_of(
     window: Window, known: Relations, index: int, places: Sequence[int]
 ) -> list[int]:
     gauges = window.layout.of_kind(GAUGE) if window.gauges[index].basis == "references" else [index]
-    return [place for place in places if known.columns[place] - FIRST_CHANNEL not in gauges]
+    return [place for place in places if channel_of(window, known.columns[place]) not in gauges]
 
 
 def _fitter(
@@ -164,3 +180,4 @@ def _begin(
         window.layout.channels[index].softening_per_degc,
         baseline.summarise(unseen).scatter,
     )
+    window.fresh.add(index)

@@ -112,7 +112,8 @@ class FirstState:
 
 def upgrade(old: FirstState) -> SignalState:
     kept = {name: getattr(old.memory, name) for name in _Memory.__annotations__}
-    memory = Memory(**kept | {"gauges": tuple(map(_gauge, old.memory.gauges))})
+    kept["gauges"] = tuple(map(_gauge, old.memory.gauges))
+    memory = Memory(**kept)
     return SignalState(_records(old.records, memory), memory, old.cycles, old.estimated_cycles)
 
 

@@ -91,7 +91,7 @@ def test_the_state_stays_small():
     channels = {"f": load, "sg": 100 * load, "t": 20 + np.sin(np.arange(len(load)) / 1e4)}
     early = feed(configure(*channels), {name: values[:40_000] for name, values in channels.items()})
     size = len(pack(feed(configure(*channels), channels)[0]))
-    assert size < min(18_000, 1.05 * len(pack(early[0])))
+    assert size < min(20_000, 1.05 * len(pack(early[0])))
 
 
 def test_float32_read_only_input_and_times_from_zero():

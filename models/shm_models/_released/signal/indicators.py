@@ -9,7 +9,7 @@ from shm_models._released.signal.reading import Reading
 from shm_models._released.signal.screening import Window
 from shm_models._released.signal.state import measures_load
 from shm_models.signal.change import ratcheting
-from shm_models.signal.change.ratcheting import LevelReading
+from shm_models.signal.gauges.zero import LevelReading, Warmth
 
 _QUANTITY = {
     "displacement": "displacement",
@@ -137,7 +137,8 @@ def _update_level(window: Window, index: int, now: Reading) -> bool:
         jumped=bool(window.seen[index].sums.jumped),
     )
     weather = reading.weather(window.core, window.seen[index].sums)
-    return ratcheting.update(gauge.level, window.channels[index], level, weather)
+    warmth = Warmth(weather.level, weather.error) if weather else None
+    return ratcheting.update(gauge.level, window.channels[index], level, warmth)
 
 
 def worst_gauge(window: Window, among: list[int]) -> int:

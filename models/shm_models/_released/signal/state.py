@@ -10,9 +10,9 @@ import numpy as np
 from shm_models._released.signal import layout
 from shm_models._released.signal.compliance import Compliance
 from shm_models._released.signal.layout import CORE, SUMS, TRACK, Records
-from shm_models.signal.change.ratcheting import Level
 from shm_models.signal.config import Channel, SignalConfig
 from shm_models.signal.gauges.health import Health
+from shm_models.signal.gauges.zero import Level
 from shm_models.signal.kernels.spectrum import Usage
 from shm_models.signal.observation import Loop, Observation
 

@@ -40,6 +40,11 @@ def events_needed(occasions: Sequence[Occasion]) -> int:
     return fewest if machine else SERVICE_EVENTS
 
 
+def is_a_test_machine(occasions: Sequence[Occasion]) -> bool:
+    steady = events_needed(occasions) < SERVICE_EVENTS
+    return steady and all(each.counted or each.even for each in occasions[-2:])
+
+
 def is_enough(responses: Sequence[Response]) -> bool:
     if len(responses) < events_needed([response.occasion for response in responses]):
         return False

@@ -4,6 +4,7 @@ A gauge over a growing debond may rise, peak and fall back through its baseline,
 is no recovery. A loose connector or a parked lorry makes a step that is undone as suddenly.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 # Bedding in, cure and cold move a sound joint by less than this, either way and back again.
@@ -16,6 +17,7 @@ _SAME_STEP_EVENTS = 3
 _SUDDEN_SHARE, _BACK_SHARE, _STAYING_EVENTS = 0.4, 0.3, 8
 # A step of this many standard deviations stands even where the season may hide the level.
 _CLEAR_SIGMAS = 4.0
+_SURE_SIGMAS = 2.0
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,8 @@ def settle(
     if step and not own and known.is_stepped(scatter):
         own = step.size if 2 * abs(level - step.before) > abs(step.size) else 0.0
     confirmed = known.carried + own
-    if own and abs(confirmed) >= max(OF_NOTE, abs(furthest)):
-        furthest = confirmed
+    # The largest of many noisy estimates is too large, so only what is sure of each stands.
+    sure = abs(confirmed) - _SURE_SIGMAS * error
+    if own and sure >= max(OF_NOTE, abs(furthest)):
+        furthest = math.copysign(sure, confirmed)
     return Departure(known.carried, confirmed, furthest, step, level if small and not own else 0.0)

@@ -37,8 +37,8 @@ _PRECISE_BASELINE, _BASELINE_EVENTS = 0.0025, 40
 _ACCELERATION = 3.0
 # Damage that has just stepped may be accelerating. This share of that licence is left an event.
 _AGILITY_MEMORY = 0.6
-# Odds this many times the prior mean that a step is suspected.
-_SUSPICIOUS_ODDS = 1000.0
+# From odds of this many times the prior, an event may be part of a change and not of the baseline.
+_SUSPICIOUS_ODDS = 20.0
 # An event gives no evidence if the weather's part in it is in doubt by more than this,
 LARGEST_WEATHER_DOUBT = 0.02
 # or if the level is off by more than this and the test cannot yet say why.
@@ -64,13 +64,13 @@ class Course:
     departed: bool = False
     interval: float = 0.0
     last_miss: float = 0.0
+    last_sigmas: float = 0.0
     stray: float = 0.0
     agility: float = 0.0
     weather_doubt: float = 0.0
     lasting_doubt: float = 0.0
     outlying: bool = False
     surprised: bool = False
-    suspicious: bool = False
     lane_run: int = 0
 
     @property
@@ -78,13 +78,20 @@ class Course:
         return self.table.item(0, LEVEL)
 
     @property
+    def _level_variance(self) -> float:
+        return max(self.table.item(1 + LEVEL, LEVEL), 0.0)
+
+    @property
     def error(self) -> float:
-        return math.sqrt(max(self.table.item(1 + LEVEL, LEVEL), 0.0) + self.zero_variance)
+        return math.sqrt(self._level_variance + self.zero_variance)
 
     @property
     def allowance(self) -> float:
         """The departure from the baseline that need not be the joint's."""
-        error = math.hypot(self.error, self.lasting_doubt)
+        return self.allowing(math.sqrt(self._level_variance))
+
+    def allowing(self, doubt: float) -> float:
+        error = math.sqrt(self.zero_variance + self.lasting_doubt**2 + doubt**2)
         return math.hypot(_TRAFFIC_SIGMAS * self.scatter, _LEVEL_SIGMAS * error)
 
     @property
@@ -133,7 +140,8 @@ def begin(
 ) -> None:
     """Make these events the baseline, in place. `scatter` is a least value for theirs."""
     found = baseline.summarise(responses)
-    climate, table = weather.start([each.occasion for each in found.members], softening)
+    indoors = baseline.is_a_test_machine([each.occasion for each in responses])
+    climate, table = weather.start([each.occasion for each in found.members], softening, indoors)
     count, first, last = len(found.members), responses[0].occasion, responses[-1].occasion
     scatter = max(scatter, found.scatter)
     if follower.last_value is not None and abs(found.zero - follower.last_value) < _NEGLIGIBLE:
@@ -230,6 +238,8 @@ def _update(course: Course, now: Response, has_lanes: bool) -> float:
     most = sequential.most_evidence(prior, course.events)
     if not had_changed:
         spread = math.sqrt(noise + course.weather_doubt**2)
+        # An event is compared with the baseline, so the filter's doubt of the level is no excuse.
+        allowance = min(allowance, course.allowing(course.weather_doubt))
         course.change_odds, odds = sequential.weigh(
             course.change_odds, level + miss, spread, allowance, prior, most
         )
@@ -239,12 +249,14 @@ def _update(course: Course, now: Response, has_lanes: bool) -> float:
         course.step_odds, odds = sequential.weigh(
             course.step_odds, miss, error, _TRAFFIC_SIGMAS * course.scatter, prior, most
         )
-        course.suspicious = odds > _SUSPICIOUS_ODDS * prior
         if odds >= 1:
             step, variance = _take_step(course, miss, noise)
             miss, error = miss - step, math.sqrt(error**2 + variance)
         elif has_lanes and course.events < lanes.LEARNING_EVENTS:
             _learn_lanes(course, miss, error)
+    if had_changed and not step and _runs_on(course, miss, error):
+        course.table[1 + LEVEL, LEVEL] += miss**2
+        error, course.agility = math.hypot(error, miss), max(course.agility, miss**2)
     surprise = abs(miss) / error / _OUTLIER_SIGMAS
     course.outlying = surprise > 1
     course.surprised = course.outlying and abs(miss) > _LEAST_SURPRISE
@@ -254,11 +266,17 @@ def _update(course: Course, now: Response, has_lanes: bool) -> float:
         _learn_scatter(course, miss, error, now.error)
         moved = max((course.level - level) ** 2 - noise, 0.0) if course.agility > noise else 0.0
         course.agility = _AGILITY_MEMORY * max(course.agility, moved)
-        if surprise < 1 and not (course.suspicious or offset):
-            _refine_zero(course, level + miss)
+        if surprise < 1 and not offset:
+            _refine_zero(course, level + miss, prior)
     course.interval += (elapsed - course.interval) * max(1 / course.events, _SCATTER_RATE)
     course.weather, course.last = weather.after(course.weather, now.occasion.degc), now.occasion
     return step
+
+
+def _runs_on(course: Course, miss: float, error: float) -> bool:
+    """A small outlier in the direction of confirmed, growing damage is that damage speeding up."""
+    onward = miss * course.level > 0 and miss * course.table.item(0, TREND) > 0
+    return onward and _OUTLIER_SIGMAS * error < abs(miss) < OF_NOTE < abs(course.level)
 
 
 def _take_step(course: Course, miss: float, noise: float) -> tuple[float, float]:
@@ -269,7 +287,7 @@ def _take_step(course: Course, miss: float, noise: float) -> tuple[float, float]
     course.table[0, LEVEL] += step
     course.table[1 + LEVEL, LEVEL] += variance
     course.step_odds, course.stray = sequential.no_odds(), 0.0
-    course.agility, course.last_miss = max(spread**2 - noise, 0.0), 0.0
+    course.agility, course.last_miss, course.last_sigmas = max(spread**2 - noise, 0.0), 0.0, 0.0
     return step, variance
 
 
@@ -281,23 +299,22 @@ def _learn_lanes(course: Course, miss: float, error: float) -> None:
 
 
 def _learn_scatter(course: Course, miss: float, error: float, own_error: float) -> None:
-    """While a step is suspected only the differences between events count, which it spares."""
-    size = abs(miss)
-    if course.suspicious:
-        size = min(size, abs(miss - course.last_miss) / math.sqrt(2))
-    course.last_miss = miss
+    """From the differences between events, so that a change cannot widen its own error bar."""
+    sigmas = abs(miss / error - course.last_sigmas) / math.sqrt(2)
+    course.last_miss, course.last_sigmas = miss, miss / error
     if course.lanes and lanes.is_stray(miss, error) and course.events < lanes.LEARNING_EVENTS:
         return
     rate = max(1 / course.events, _SCATTER_RATE)
-    excess = min(size / error, _OUTLIER_SIGMAS) ** 2 - 1
+    excess = min(sigmas, _OUTLIER_SIGMAS) ** 2 - 1
     growth = 1 + rate * excess * (course.scatter / error) ** 2
     course.scatter = max(course.scatter * math.sqrt(growth), LEAST_SCATTER)
     course.usual_error += rate * (min(own_error, 2 * course.usual_error) - course.usual_error)
 
 
-def _refine_zero(course: Course, departure: float) -> None:
-    imprecise = course.zero_variance > _PRECISE_BASELINE**2
-    if imprecise and course.events <= _BASELINE_EVENTS and not course.departed:
+def _refine_zero(course: Course, departure: float, prior: float) -> None:
+    if course.events > _BASELINE_EVENTS or course.zero_variance <= _PRECISE_BASELINE**2:
+        return
+    if max(course.step_odds.sum(), course.change_odds.sum()) < _SUSPICIOUS_ODDS * prior:
         course.zero_events += 1
         shift = departure / course.zero_events
         course.zero += shift

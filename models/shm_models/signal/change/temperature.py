@@ -1,4 +1,4 @@
-"""What temperature adds to a gauge's level: a line and a parabola, learnt without the ratcheting."""
+"""What temperature adds to a gauge's level: a line and a parabola, learnt beside the ratcheting."""
 
 import math
 from dataclasses import dataclass

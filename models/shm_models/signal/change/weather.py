@@ -34,6 +34,8 @@ _BENDS = np.where(_KNOTS < _GLASSY_BELOW_DEGC, 0.0005, 0.007)
 _SEASON_DOUBT = 0.04 / math.sqrt(2)
 # And its spells of weather: ±4 degC that last for about two days.
 _SPELL_DOUBT, _SPELL_SECONDS = 0.015, 2 * 86_400.0
+# A test machine stands under a roof, which leaves about ±1 degC of them.
+_INDOOR_SPELL_DOUBT = 0.004
 # With no thermometer the features are the year's two waves, today's spell and the baseline's.
 _WAVES, _TODAY = 2, COEFFICIENTS + 2
 
@@ -43,12 +45,14 @@ class Weather:
     """`centre` holds the features of a baseline taken at the time `since`.
 
     `known` is the range of temperatures, if they are measured, and `softening` the slope if given.
+    `spell` is the standard deviation of what an unmeasured spell of weather does.
     """
 
     centre: FloatArray
     since: float
     known: tuple[float, float] | None = None
     softening: float | None = None
+    spell: float = _SPELL_DOUBT
 
 
 def _heat_features(degc: float, count: int) -> FloatArray:
@@ -80,7 +84,9 @@ def _first_beliefs(softening: float | None) -> tuple[FloatArray, FloatArray]:
     return means, doubts
 
 
-def start(occasions: Sequence[Occasion], softening: float | None) -> tuple[Weather, FloatArray]:
+def start(
+    occasions: Sequence[Occasion], softening: float | None, indoors: bool = False
+) -> tuple[Weather, FloatArray]:
     """The weather of a baseline, and a filter's table for it."""
     heats = [occasion.degc for occasion in occasions if occasion.degc is not None]
     since = occasions[-1].seconds
@@ -90,9 +96,10 @@ def start(occasions: Sequence[Occasion], softening: float | None) -> tuple[Weath
         table = kalman.new_table(0 * centre, np.full(len(centre), _SEASON_DOUBT))
         # A baseline that was long in the making has seen several spells, and today's is one.
         spells = 1 + (since - occasions[0].seconds) / (2 * _SPELL_SECONDS)
-        table[1 + _TODAY :, _TODAY:] = _SPELL_DOUBT**2 / spells
-        table[1 + _TODAY, _TODAY] = _SPELL_DOUBT**2
-        return Weather(centre, since), table
+        spell = _INDOOR_SPELL_DOUBT if indoors else _SPELL_DOUBT
+        table[1 + _TODAY :, _TODAY:] = spell**2 / spells
+        table[1 + _TODAY, _TODAY] = spell**2
+        return Weather(centre, since, spell=spell), table
     count, (means, doubts) = _count(max(heats)), _first_beliefs(softening)
     centre = np.mean([_heat_features(degc, count) for degc in heats], axis=0)
     known = (centre.item(0), centre.item(0))
@@ -116,7 +123,7 @@ def pass_time(weather: Weather, table: FloatArray, seconds: float) -> None:
         kept = math.exp(-seconds / _SPELL_SECONDS)
         table[:, _TODAY] *= kept
         table[1 + _TODAY] *= kept
-        table[1 + _TODAY, _TODAY] += (1 - kept * kept) * _SPELL_DOUBT**2
+        table[1 + _TODAY, _TODAY] += (1 - kept * kept) * weather.spell**2
 
 
 def unmeasured_effect(weather: Weather, table: FloatArray, occasion: Occasion) -> float:

@@ -54,8 +54,8 @@ def fit_amplitude(
 
     A ratio of amplitudes is blind to a delay between the channels, and changes less than a slope
     with the shape of a crossing. Whatever the noise, the true gain lies between the slopes of y on
-    x and of x on y, so it is held there. `lagged` is the part of yy that follows x with a delay, which
-    is no misfit. None if x did not move.
+    x and of x on y, so it is held there. `lagged` is the part of yy that follows x with a delay,
+    which is no misfit. None if x did not move.
     """
     xx, xy, yy = sums
     if not (0 < xx < math.inf and yy < math.inf):
@@ -70,7 +70,9 @@ def fit_amplitude(
     gain = min(max(gain, abs(xy) / xx), yy / abs(xy))
     white = min(rows * (noise[0] ** 2 / xx + noise[1] ** 2 / yy), 1 - explained)
     smooth = 1 - explained - white
-    error = math.sqrt(white / rows + smooth / min(rows, _MISFITS_A_SWING * swings))
+    misfits = min(rows, _MISFITS_A_SWING * swings)
+    # A delay matters only at the event's two ends, which cut the channels at different phases.
+    error = math.sqrt(white / rows + smooth / misfits + lagged / yy / misfits**2)
     residual = math.sqrt((1 - explained) * yy / rows)
     return Fit(math.copysign(gain, xy), xy / xx, error, explained, load, residual)
 

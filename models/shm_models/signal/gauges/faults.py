@@ -37,6 +37,8 @@ FROZEN_SAMPLES, STUCK_SAMPLES, _STUCK_ROWS = 8, 128, 32
 _STUCK_TURNS = 4
 # A converter that repeats more of its values than this can stand still on a sound gauge.
 COARSE_REPEATS = 0.2
+# One that repeats more than this under load may do so for seconds at rest.
+_SOME_REPEATS = 0.05
 # Under this share of the range, a signal's noise is rounding: it is made up, or heavily filtered.
 _NOISELESS = 1e-4
 _STUCK_THERMOMETER_NS, _THERMOMETER_CHANGES = 72 * _HOUR_NS, 20
@@ -44,12 +46,13 @@ _COUNTER_CHANGES = 3
 
 # Spiking: wild values keep coming, with this memory, at this count and this share of samples.
 _SPIKE_MEMORY, _SPIKES, _SPIKE_SHARE = 0.8, 2.5, 1e-4
-_FLAPPING_SHARE = 0.1
+_SPIKES_AT_ONCE, _FLAPPING_SHARE = 8, 0.1
 
 # Clipped: this many samples on one extreme, while the partner moves by this share of the range.
 _PILE, _MOVED_SHARE, _MOVED_SIGMAS = 4, 0.015, 3.0
 # With no partner: a plateau of this many samples, which noise or the past makes unlikely.
 _PLATEAU, _PLATEAU_SHARE, _RESOLVED_NOISE = 3, 0.04, 1e-3
+_BY_CHANCE = 1e-6
 
 # Noisy: this many times the usual noise, this share of the usual range, and this much rougher
 # for the size of the signal.
@@ -136,11 +139,13 @@ def check_repeated(seen: Seen) -> Finding | None:
 def check_spikes(seen: Seen) -> Finding | None:
     """Wild values are left out one by one. It is a fault when they keep coming."""
     health, tally = seen.health, seen.track.tally
+    # A wheel on the gauge gives a few at once, and no more.
+    again = health.spikes > 0 or tally.spikes > _SPIKES_AT_ONCE
     health.spikes = _SPIKE_MEMORY * health.spikes + tally.spikes
     health.spike_samples = _SPIKE_MEMORY * health.spike_samples + tally.samples
     frequent = health.spikes >= max(_SPIKES, _SPIKE_SHARE * health.spike_samples)
     # A sudden rise of noise trips the screen too, until the screen has widened.
-    if not (tally.spikes and frequent) or (health.usual_range and _is_louder(seen)):
+    if not (tally.spikes and frequent and again) or (health.usual_range and _is_louder(seen)):
         return None
     # Nearly nothing but wild values is also how a broken joint flaps.
     flaps = seen.track.duty.kind == GAUGE and tally.spikes > _FLAPPING_SHARE * tally.samples >= 1
@@ -165,6 +170,8 @@ def check_stuck(seen: Seen, others: list[Seen]) -> Finding | None:
     if moving and (flat >= _STUCK_TURNS * longest_turn or seen.span == 0):
         return Finding("stuck", detail, certain=flat >= STUCK_SAMPLES)
     if health.windows == 0 or health.usual_repeats > COARSE_REPEATS:
+        return None
+    if health.usual_repeats > _SOME_REPEATS and flat < STUCK_SAMPLES:
         return None
     # Made-up or heavily filtered signals do come to a dead stop together.
     all_rest = any(2 * other.track.recent.flat > flat for other in others)
@@ -202,6 +209,11 @@ def _is_cut_off(seen: Seen, extreme: Extreme, partner: Seen | None, gain: float)
         least = _MOVED_SHARE * seen.span
         return moved > least + _MOVED_SIGMAS * noise + min(step, least) and not lagging
     if partner and 2 * extreme.partners > extreme.ties:
+        return False
+    # A coarse converter repeats itself elsewhere too, and longest where the load rests.
+    repeats = (tally.repeats - extreme.ties) / tally.samples
+    at_rest = 2 * abs(seen.track.recent.last - extreme.value) < seen.span
+    if repeats > _SOME_REPEATS and (at_rest or repeats**extreme.run > _BY_CHANCE):
         return False
     noisy = seen.noise > max(2 * step, _RESOLVED_NOISE * seen.span)
     share = max(_LOUDER * health.usual_repeats, _PLATEAU_SHARE)

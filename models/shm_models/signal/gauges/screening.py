@@ -11,6 +11,8 @@ from shm_models.signal.kernels.records import CYCLIC, GAUGE, LOAD_RANGE, STIFFNE
 _MAPPED, _UPSET = 0.8, 0.3
 # A gauge that leapt is watched for this many windows.
 _WINDOWS_AFTER_A_LEAP = 2
+# Over a longer pause the weather can move a gauge as far as a fracture does.
+_UNBROKEN_SECONDS = 900.0
 
 
 def screen(window: Window) -> None:
@@ -89,13 +91,22 @@ def _compare_with_reference(window: Window, gauges: list[int]) -> None:
         lost = fracture.check_reference_lost(
             seen, reference, window.gain(index) if gauge.units else 0
         )
-        if not lost and leapt and gauge.mapping and gauge.units:
+        if not lost and leapt and gauge.mapping and _is_in_a_machine(window, index):
             ran_away = fracture.check_runaway(seen, reference, window.fit(index), gauge.mapping)
             window.findings |= {index: ran_away} if ran_away else {}
         if seen.track.tally.samples and window.is_sound(index):
             blame.append(lost)
     if blame and all(blame) and blame[0]:
         window.findings[window.core.plan.reference] = blame[0]
+
+
+def _is_in_a_machine(window: Window, index: int) -> bool:
+    """A test machine stops at a fracture, so no later load will confirm one."""
+    course, core = window.gauges[index].course, window.core
+    if course is None or not course.last.cycling:
+        return False
+    recent = window.seconds - course.last.seconds < _UNBROKEN_SECONDS
+    return bool(core.counter.trusted or (recent and core.plan.zero_is_known))
 
 
 def _check_still_cycling(window: Window, gauges: list[int]) -> None:
@@ -139,8 +150,8 @@ def judge_channels(window: Window) -> None:
             finding = finding._replace(fracture=False)
         judge(health, finding, tested)
         trusted = reference in (-1, index) or window.is_sound(reference)
-        upset = seen.track.tally.jumped or gauge.feeling.missed
-        upset = upset or (fit and gauge.mapping and fit.explained < _UPSET)
+        loose = fit and gauge.mapping and fit.explained < _UPSET
+        upset = seen.track.tally.jumped or gauge.feeling.missed or loose
         if waveform and trusted and seen.is_loaded and window.is_sound(index) and not upset:
             faults.learn_usual(seen, fit)
             _keep_mapping(window, index)

@@ -17,6 +17,7 @@ from shm_models.signal.kernels.records import (
     ONE,
     RATE,
     TEMPERATURE,
+    TIME,
     WHOLE,
     Core,
     Records,
@@ -60,7 +61,7 @@ def _are_together(core: Core, tracks: Records) -> bool:
 @inner_kernel
 def columns_in_use(core: Core, tracks: Records) -> int:
     """Thermometers join the waveforms only where the weather is the load."""
-    return FIRST_CHANNEL + (len(tracks) if core.plan.by_days else core.rules.waves)
+    return FIRST_CHANNEL + (len(tracks) + 1 if core.plan.by_days else core.rules.waves)
 
 
 @inner_kernel
@@ -134,6 +135,15 @@ def _add_products(sums: FloatArray, buffer: FloatArray, columns: int, rows: int)
 
 
 @inner_kernel
+def _set_rate(buffer: FloatArray, rate: int, of: int, rows: int) -> None:
+    """Both neighbours make a rate that does not share the sample's own noise."""
+    for row in range(rows - 2):
+        buffer[rate, row + 1] = buffer[of, row + 2] - buffer[of, row]
+    buffer[rate, 0] = 2 * (buffer[of, min(1, rows - 1)] - buffer[of, 0])
+    buffer[rate, rows - 1] = 2 * (buffer[of, rows - 1] - buffer[of, max(rows - 2, 0)])
+
+
+@inner_kernel
 def empty_buffer(
     core: Core, buffer: FloatArray, sums: FloatArray, columns: int, any_below: bool
 ) -> None:
@@ -146,18 +156,17 @@ def empty_buffer(
         for row in range(rows):
             buffer[column, row] -= origin
     for row in range(rows):
-        buffer[ONE, row] = 1.0
-    # Both neighbours make a rate that does not share the sample's own noise.
-    for row in range(rows - 2):
-        buffer[RATE, row + 1] = buffer[driver, row + 2] - buffer[driver, row]
-    buffer[RATE, 0] = 2 * (buffer[driver, min(1, rows - 1)] - buffer[driver, 0])
-    buffer[RATE, rows - 1] = 2 * (buffer[driver, rows - 1] - buffer[driver, max(rows - 2, 0)])
+        buffer[ONE, row], buffer[TIME, row] = 1.0, core.swing.rows + row
+    _set_rate(buffer, RATE, driver, rows)
+    if core.plan.by_days:
+        heat = FIRST_CHANNEL + core.plan.thermometer if core.plan.thermometer >= 0 else ONE
+        _set_rate(buffer, columns - 1, heat, rows)
     _add_products(sums[WHOLE], buffer, columns, rows)
     if any_below:
         pivot = core.plan.pivot - buffer[driver, ORIGIN]
         for row in range(rows):
             buffer[ONE, row] = buffer[driver, row] < pivot
-        for column in range(RATE, columns):
+        for column in range(TIME, columns):
             for row in range(rows):
                 buffer[column, row] *= buffer[ONE, row]
         _add_products(sums[BELOW], buffer, columns, rows)
@@ -176,6 +185,29 @@ def centred(sums: FloatArray, side: int, i: int, j: int) -> float:
     first = whole * sums[WHOLE, ONE, i] + below * sums[BELOW, ONE, i]
     second = whole * sums[WHOLE, ONE, j] + below * sums[BELOW, ONE, j]
     return float(whole * sums[WHOLE, i, j] + below * sums[BELOW, i, j] - first * second / rows)
+
+
+@inner_kernel
+def remove_trend(sums: FloatArray, columns: int) -> None:
+    """Make the sums those of each channel about its own straight line, with the same mean."""
+    rows, spread = sums[WHOLE, ONE, ONE], centred(sums, WHOLE, TIME, TIME)
+    if spread <= 0:
+        return
+    middle = sums[WHOLE, ONE, TIME] / rows
+    for column in range(RATE, columns):
+        slope = centred(sums, WHOLE, TIME, column) / spread
+        _add_column(sums, column, TIME, -slope, columns)
+        _add_column(sums, column, ONE, slope * middle, columns)
+
+
+@inner_kernel
+def _add_column(sums: FloatArray, to: int, added: int, times: float, columns: int) -> None:
+    """As if `times` an earlier column had been added to a later one in every row."""
+    for side in range(len(sums)):
+        square = times * (2 * sums[side, added, to] + times * sums[side, added, added])
+        for k in range(columns):
+            more = square if k == to else times * sums[side, min(k, added), max(k, added)]
+            sums[side, min(k, to), max(k, to)] += more
 
 
 @inner_kernel

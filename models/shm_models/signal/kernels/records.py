@@ -20,8 +20,9 @@ Records = NDArray[np.void]
 REFERENCE, GAUGE, STIFFNESS, CYCLIC, MEAN, LOAD_RANGE, TEMPERATURE, COUNTER = range(8)
 # Why a window closed.
 DUE, UNLIKE, PEAK, BEFORE_ROW = range(1, 5)
-# Columns of the products: a constant, the rate of the counted channel, and then each channel.
-ONE, RATE, FIRST_CHANNEL = range(3)
+# Columns of the products: a constant, the row's number, the rate of the counted channel, and then
+# each channel. Last of all comes the rate of the thermometer.
+ONE, TIME, RATE, FIRST_CHANNEL = range(4)
 # The rows of a cycle's products, and of an event's. Sides lie above and below the pivot.
 WHOLE, BELOW, ABOVE = range(3)
 

@@ -87,8 +87,8 @@ def take_reduced(core: Core, track: Track, values: FloatArray, row: int) -> None
         values[row] /= load.range
         weight = load.range * load.range
     value, last = values[row], track.recent.last
-    follows_load = loaded and load.mean != watch.load
-    follows_load &= kind == MEAN or track.duty.tolerance == math.inf
+    unjudged = kind == MEAN or track.duty.tolerance == math.inf
+    follows_load = loaded and load.mean != watch.load and unjudged
     watch.load = load.mean
     jumped = abs(value - last) > _WILD_SHARE * abs(last) and not follows_load
     if jumped and samples.is_wild(track, value):

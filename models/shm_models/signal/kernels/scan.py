@@ -3,7 +3,7 @@
 numba's cache notices edits to this file only, so it carries a digest of the kernels that it
 calls. A test keeps that up to date.
 
-Digest: 9ec1f1ac9be7
+Digest: d40f2c5acbc4
 """
 
 import math

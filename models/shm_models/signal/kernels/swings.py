@@ -124,7 +124,7 @@ def end_swing(
     event: FloatArray,
     cycling: bool,
 ) -> None:
-    """Add the swing to the window's event. One unlike the rest stays apart and closes the window."""
+    """Add the swing to the window's event. One unlike the rest stays apart, and closes it."""
     swing, driver = core.swing, FIRST_CHANNEL + core.plan.driver
     if swing.rows == 0:
         return
@@ -134,9 +134,12 @@ def end_swing(
     as_long = abs(swing.rows - swing.last_rows) <= TICK_ROWS
     repeats = as_long and abs(size - swing.last_size) < _REPEAT_SHARE * size
     cycling |= (repeats or core.counter.trusted != 0) and not core.plan.by_days
+    # Sun and shade move gauges for minutes on end, and each in its own way.
+    if core.plan.by_days or not (cycling or core.plan.zero_is_known):
+        products.remove_trend(sums, products.columns_in_use(core, tracks))
     whole = swing.rows >= _FEWEST_ROWS
     jumped = whole and _has_jumped(core, tracks, buffer, sums)
-    of_note = whole and variance > 0 and _is_of_note(core, tracks, sums)
+    of_note = whole and variance > 0 and _is_of_note(core, tracks, sums, variance)
     if of_note and not _has_the_same_channels(core, tracks):
         core.open.closing = core.open.closing or DUE
     elif not of_note:
@@ -182,14 +185,15 @@ def _explained(sums: FloatArray, first: int, second: int) -> float:
 
 
 @inner_kernel
-def _is_of_note(core: Core, tracks: Records, sums: FloatArray) -> bool:
+def _is_of_note(core: Core, tracks: Records, sums: FloatArray, with_trend: float) -> bool:
     swing, index = core.swing, core.plan.driver
     driver: Track = tracks[index]
     size, partner = swing.high - swing.low, driver.duty.partner
     explained = _explained(sums, index, partner) if partner != index else 0.0
+    variance = max(products.centred(sums, WHOLE, FIRST_CHANNEL + index, FIRST_CHANNEL + index), 0.0)
+    size *= math.sqrt(variance / with_trend)
     if 4 * swing.rows >= 3 * TICK_ROWS:
         # What a second channel confirms is not noise, however rough it is.
-        variance = products.centred(sums, WHOLE, FIRST_CHANNEL + index, FIRST_CHANNEL + index)
         unshared = math.sqrt(max(1 - explained, _LEAST_UNSHARED) * variance / swing.rows)
         limit = max(unshared, _LEAST_NOISE_SHARE * driver.duty.usual_range)
         driver.noise.limit = limit if explained > _SHARED else math.inf

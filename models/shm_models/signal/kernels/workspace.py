@@ -43,14 +43,19 @@ class Workspace(NamedTuple):
     event: FloatArray
 
 
+def heating_column(channels: int) -> int:
+    """The last column of the products."""
+    return FIRST_CHANNEL + channels
+
+
 def records_size(channels: int) -> int:
-    columns = FIRST_CHANNEL + channels
+    columns = heating_column(channels) + 1
     floats = columns * (LATEST + 1) + (_SWING_SIDES + _EVENT_SIDES) * columns * columns
     return CORE.itemsize + TABLES.itemsize + channels * TRACK.itemsize + _FLOAT * floats
 
 
 def open_records(records: bytes, channels: int) -> Workspace:
-    content, columns = bytearray(records), FIRST_CHANNEL + channels
+    content, columns = bytearray(records), heating_column(channels) + 1
     tracks_at = CORE.itemsize + TABLES.itemsize
     buffer_at = tracks_at + channels * TRACK.itemsize
     swing_at = buffer_at + _FLOAT * columns * (LATEST + 1)
@@ -92,7 +97,8 @@ _FLAT_CORE, _FLAT_TRACK = _flat_type(Core), _flat_type(Track)
 
 def read(work: Workspace) -> tuple[Core, list[Track]]:
     """Copies, which `write` puts back."""
-    core = Core(*(kind(*part) for kind, part in zip(_CORE_PARTS, work.cores.item(), strict=True)))
+    (parts,) = work.cores.tolist()
+    core = Core(*(kind(*part) for kind, part in zip(_CORE_PARTS, parts, strict=True)))
     tracks = [
         Track(*(kind(*part) for kind, part in zip(_TRACK_PARTS, track, strict=True)))
         for track in work.tracks.tolist()
