@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from shm_service.files.pairs import roles_of
+
 if TYPE_CHECKING:
     from shm_connectors.files.table import ReadOptions
 
@@ -58,9 +60,15 @@ class RoleFlags:
     temperature: Annotated[_Names, typer.Option(help="The temperature column, or none.")] = None
     stiffness: Annotated[_Names, typer.Option(help="A column of stiffness, or none.")] = None
     cycle_count: Annotated[_Names, typer.Option(help="The cycle counter, or none.")] = None
+    role: Annotated[
+        _Names, typer.Option(metavar="COLUMN=ROLE", help="Any other role, such as max_strain.")
+    ] = None
 
     def chosen(self) -> dict[str, list[str]]:
-        return {role: names for role, names in asdict(self).items() if names}
+        found = {role: names for role, names in asdict(self).items() if names and role != "role"}
+        for column, role in roles_of(self.role).items():
+            found.setdefault(role, []).append(column)
+        return found
 
 
 UnitFlag = Annotated[

@@ -69,6 +69,7 @@ def _environment() -> Environment:
         "seconds": rounding.seconds,
         "event_details": wording.event_details,
         "label": wording.label,
+        "basis": wording.basis_label,
         "unit": wording.unit_label,
         "segment": _segment,
         "prose": _prose,

@@ -45,16 +45,33 @@ _NAMES = {
     "sn_curve": "S-N curve",
     "markov": "Markov chain",
     "stiffness_pattern": "Stiffness pattern",
+    "max_strain": "Maximum strain",
+    "min_strain": "Minimum strain",
+    "std_strain": "Standard deviation of strain",
+    "min_load": "Minimum load",
+    "std_load": "Standard deviation of load",
     "gauge_rezeroed": "Gauge re-zeroed",
     "in_service_before": "In service before monitoring",
     "sensor": "Gauge",
     "silence": "No readings",
+}
+_BASES = {
+    "load": "Its load or reference",
+    "references": "All its references",
+    "neighbours": "The joint's other gauges",
+    "constant_load": "A load taken as constant",
+    "traffic": "Its own daily ranges",
+    "logger": "The logger's own stiffness",
 }
 _UNITS = {"ue": "µε", "degC": "°C"}
 
 
 def label(name: str) -> str:
     return _NAMES.get(name) or name.replace("_", " ").capitalize()
+
+
+def basis_label(basis: str) -> str:
+    return _BASES[basis]
 
 
 def unit_label(unit: str | None) -> str:

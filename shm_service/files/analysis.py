@@ -12,16 +12,19 @@ from shm_connectors.files.reader import naming, preview
 from shm_connectors.files.roles import detect_channels
 from shm_connectors.files.source import Progress
 from shm_connectors.files.table import Notes, ReadOptions
+from shm_models.signal.change.baseline import SERVICE_EVENTS
 from shm_models.signal.config import Channel, SignalConfig
 from shm_service.alerts.rules import resolve_rules
+from shm_service.files.layout import GaugeLayout, judge_layout
 from shm_service.files.signals import OrderedFile, SignalRun, run_signal, with_assumed_units
 from shm_service.files.specs import joint_spec
 from shm_service.joint_types.document import JointType
-from shm_service.processor import step, views
+from shm_service.processor import detection, step, views
 from shm_service.processor.answers import ForecastAnswer
 from shm_service.processor.assessment import Quantiles
 from shm_service.processor.config import JointConfig, build_config
 from shm_service.processor.state import JointState
+from shm_service.processor.status import CHANGE_DOUBTS
 
 _RATCHETING_UNITS = {"mean_displacement": "mm", "mean_strain": "ue"}
 
@@ -47,7 +50,7 @@ class Ratcheting:
 
 @dataclass(frozen=True)
 class Analysis:
-    """`damage` is 1 − E/E₀. The fields from `damage_index` on need a joint type."""
+    """`damage` is 1 − E/E₀. The damage index, states and remaining cycles need a joint type."""
 
     file: str
     format: str
@@ -64,6 +67,9 @@ class Analysis:
     damage_index: float | None = None
     state_probabilities: tuple[float, ...] = ()
     remaining_cycles: Quantiles | None = None
+    detectable_change: float | None = None
+    detectable_after_events: int | None = None
+    gauges: list[GaugeLayout] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,8 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
     is_by_cycle = any(mapping.valley_column for mapping in channels.values())
     ratio = run.state.stiffness_ratio
     indicators = {k: v for seen in run.observations for k, v in seen.indicators.items()}
+    limit = detection.alert_limit(config.rules if config else resolve_rules((), (), ()))
+    detectable, after_events = detection.of_joint(detection.responses(run.state.latest, limit))
     analysis = Analysis(
         file=path.name,
         format=tables[0].format,
@@ -107,6 +115,9 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         ratcheting=_ratcheting(run),
         indicators=indicators,
         warnings=[*notes.warnings, *file.read.notes.warnings],
+        detectable_change=detectable,
+        detectable_after_events=after_events,
+        gauges=judge_layout(run, limit),
     )
     if config is None:
         warnings = [*analysis.warnings, *_signal_warnings(run)]
@@ -158,14 +169,17 @@ def _status(run: SignalRun) -> str:
     rule = next(rule for rule in resolve_rules((), (), ()) if rule.name == "stiffness_loss")
     if latest and latest.possible_fracture:
         return "critical"
+    confirmed = latest and any(response.confirmed for response in latest.responses)
     for status, limit in (("critical", rule.critical), ("warning", rule.warning)):
-        if ratio is not None and limit is not None and 1 - ratio >= limit:
+        if confirmed and ratio is not None and limit is not None and 1 - ratio >= limit:
             return status
     if latest and any(gauge.fault for gauge in latest.gauges):
         return "sensor_fault"
     if latest and latest.usage_only:
         return "usage_only"
-    return "learning" if ratio is None else "healthy"
+    if latest is None or ratio is None:
+        return "learning"
+    return "uncertain" if any(note.code in CHANGE_DOUBTS for note in latest.warnings) else "healthy"
 
 
 def _ratcheting(run: SignalRun) -> Ratcheting | None:
@@ -182,7 +196,12 @@ def _signal_warnings(run: SignalRun) -> list[str]:
     for gauge in latest.gauges if latest else ():
         if gauge.fault and not any(gauge.detail in warning for warning in warnings):
             warnings.append(f"{gauge.channel} is {gauge.fault}: {gauge.detail}")
-    if run.state.stiffness_ratio is None:
+    if run.state.stiffness_ratio is None and 0 < run.state.cycles < SERVICE_EVENTS / 2:
+        warnings.append(
+            f"the load goes through only {run.state.cycles:g} cycles, as in a static test, so "
+            "there is no verdict on fatigue"
+        )
+    elif run.state.stiffness_ratio is None:
         warnings.append(
             "no stiffness could be measured, so nothing is known about damage: that takes repeated "
             "cycles of a gauge with a load or reference channel, or --loading constant"

@@ -28,6 +28,9 @@ def findings(analysis: Analysis) -> list[tuple[str, object]]:
         ("Stiffness ratio E/E0", _rounded(analysis.stiffness_ratio)),
         ("Damage 1 - E/E0", _rounded(analysis.damage)),
     ]
+    if analysis.detectable_change is not None:
+        least = _detection(analysis.detectable_change, analysis.detectable_after_events)
+        rows.append(("Detectable change", least))
     if drift := analysis.ratcheting:
         rows.append((f"Ratcheting ({drift.unit})", _rounded(drift.change)))
     if chances := analysis.state_probabilities:
@@ -37,6 +40,28 @@ def findings(analysis: Analysis) -> list[tuple[str, object]]:
         for label, cycles in (("5 %", life.p05), ("median", life.p50), ("95 %", life.p95)):
             rows.append((f"Remaining cycles, {label}", None if cycles is None else round(cycles)))
     return rows
+
+
+def layout_rows(analysis: Analysis) -> list[tuple[str, ...]]:
+    """A heading and a row for each gauge, or nothing if there is no choice of references."""
+    if len(analysis.channels) <= 2 or not any(gauge.best_references for gauge in analysis.gauges):
+        return []
+    return [
+        ("Gauge", "Detectable change as set up", "Best references", "With those alone"),
+        *(
+            (
+                gauge.channel,
+                _detection(gauge.detectable_change, gauge.detectable_after_events),
+                ", ".join(gauge.best_references) or "-",
+                _detection(gauge.best_detectable_change, gauge.best_detectable_after_events),
+            )
+            for gauge in analysis.gauges
+        ),
+    ]
+
+
+def _detection(change: float | None, events: int | None) -> str:
+    return "-" if change is None else f"{100 * change:.0f} % after about {events} events"
 
 
 def _rounded(value: float | None) -> float | None:
@@ -50,6 +75,8 @@ def render_analysis(result: Analysed) -> str:
         Table(("Result", "Value"), findings(analysis)),
         Table(("Column", "Role", "Unit"), channels, f"Read as {analysis.format}"),
     ]
+    if layout := layout_rows(analysis):
+        parts += [Heading("What each gauge would show"), Table(layout[0], layout[1:])]
     if analysis.warnings:
         parts += [Heading("Warnings"), *analysis.warnings]
     parts += _signal_figures(result.run)

@@ -10,6 +10,16 @@ def units_of(pairs: Sequence[str] | None) -> dict[str, str]:
     return _pairs([pair.rpartition("=") for pair in pairs or ()], "--unit", "COLUMN=UNIT")
 
 
+def roles_of(pairs: Sequence[str] | None) -> dict[str, str]:
+    from shm_connectors.units import ROLES  # numpy would slow `shm --help`
+
+    found = _pairs([pair.rpartition("=") for pair in pairs or ()], "--role", "COLUMN=ROLE")
+    for role in found.values():
+        if role not in ROLES:
+            raise InputError(f"{role!r} is not one of {', '.join(ROLES)}", "--role")
+    return found
+
+
 def columns_of(pairs: Sequence[str] | None) -> dict[str, str]:
     return _pairs([pair.partition("=") for pair in pairs or ()], "--map", "CHANNEL=COLUMN")
 

@@ -17,6 +17,7 @@ from shm_connectors.units import conversion
 from shm_models.signal import stream
 from shm_models.signal.config import SignalConfig
 from shm_models.signal.observation import Observation
+from shm_models.signal.survey import Survey
 
 _MAX_OBSERVATIONS = 8000
 _ASSUMED_UNITS = {"load": "kN", "displacement": "mm"}
@@ -30,6 +31,7 @@ class SignalRun:
     observations: list[Observation]
     cycle: Floats
     samples: int
+    survey: Survey | None = None
 
 
 class _OutOfOrderError(Exception):
@@ -97,7 +99,7 @@ def run_signal(config: SignalConfig, file: OrderedFile) -> SignalRun:
 def _run(
     config: SignalConfig, channels: Mapping[str, ChannelMapping], batches: Iterator[Batch]
 ) -> SignalRun:
-    state, samples = stream.start(config), 0
+    state, samples, survey = stream.start(config), 0, Survey()
     counter = next((name for name, m in channels.items() if m.role == "cycle_count"), None)
     kept: list[Observation] = []
     first_cycle = None
@@ -105,15 +107,15 @@ def _run(
         values = {name: _canonical(channels[name], given) for name, given in batch.channels.items()}
         if first_cycle is None and counter in values and not np.isnan(values[counter]).all():
             first_cycle = float(np.nanmin(values[counter]))
-        state, observations = stream.advance(config, state, batch.time_ns, values)
+        state, observations = stream.advance(config, state, batch.time_ns, values, survey.take)
         kept += observations
         samples += len(batch)
         if len(kept) > _MAX_OBSERVATIONS:
             kept = _thinned(kept)
-    state, observations = stream.flush(config, state)
+    state, observations = stream.flush(config, state, survey.take)
     kept += observations
     cycle = np.array([observation.cycles for observation in kept]) + (first_cycle or 0.0)
-    return SignalRun(state, kept, cycle, samples)
+    return SignalRun(state, kept, cycle, samples, survey)
 
 
 def _thinned(observations: list[Observation]) -> list[Observation]:

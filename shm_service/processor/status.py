@@ -7,17 +7,12 @@ from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Status
 from shm_service.processor.outlook import Outlook
 
-_DOUBTS = frozenset(
+# Warnings under which a change of response could be going unseen.
+CHANGE_DOUBTS = frozenset(
     {
-        "load_outside_calibration",
-        "outlived_calibration",
-        "stale_indicators",
-        "late_baseline",
         "load_not_constant",
         "no_response",
         "sudden_change",
-        "possible_fracture",
-        "unknown_past",
         "temperature_outside_range",
         "season_unknown",
         "traffic_changed",
@@ -25,6 +20,14 @@ _DOUBTS = frozenset(
         "relearning",
     }
 )
+_DOUBTS = CHANGE_DOUBTS | {
+    "load_outside_calibration",
+    "outlived_calibration",
+    "stale_indicators",
+    "late_baseline",
+    "possible_fracture",
+    "unknown_past",
+}
 # However the rules are set, a joint this far gone is not called healthy.
 _WORN_OUT = 0.9
 # The band of risk that each status spans.

@@ -6,6 +6,7 @@ from shm_connectors.errors import InputError
 from shm_connectors.files.clock import find_time_columns
 from shm_connectors.files.roles import (
     ChannelMapping,
+    by_column,
     cycle_column,
     find_column,
     is_counter,
@@ -42,7 +43,7 @@ def match_channels(
                 found[name] = column
         elif columns[name] != "none":
             found[name] = find_column(tables, columns[name])
-    stated = {find_column(tables, name).name: unit for name, unit in units.items()}
+    stated = by_column(tables, units.items())
     taken = {column.name for column in found.values()}
     free = [column for column in every if column.name not in taken]
     for name, (role, _) in declared.items():

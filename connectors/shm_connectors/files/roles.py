@@ -1,7 +1,8 @@
 """Which column is the load, which the strain, and in what unit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from shm_connectors.files.table import Column, Floats, Notes, Table, no_such_col
 from shm_connectors.units import conversion, quantity_of
 
 _MEASURED = ("load", "displacement", "strain", "temperature", "stiffness")
+_STATISTICS = {"cyclic_strain", "mean_strain", "max_strain", "min_strain", "std_strain"}
 _NOT_A_COUNT = {"time", "load", "displacement", "strain", "stiffness", "temperature"}
 
 
@@ -98,22 +100,23 @@ def detect_channels(
 ) -> dict[str, ChannelMapping]:
     """Map a file's columns to roles. `chosen` names columns by role, and `units` by column.
 
-    A choice between two loads is refused. A unit that nothing states is left as None.
+    Both take patterns such as `SG*`. A choice between two loads is refused. A unit that nothing
+    states is left as None.
     """
     tables = [tables] if isinstance(tables, Table) else tables
     columns = list({column.name: column for table in tables for column in table.columns}.values())
-    stated = {find_column(tables, name).name: unit for name, unit in (units or {}).items()}
+    stated = by_column(tables, (units or {}).items())
     columns = [
         Column(column.name, stated.get(column.name, column.unit), column.values, column.texts)
         for column in columns
     ]
     by_name = {column.name: column for column in columns}
-    by_role = {
-        role: [by_name[find_column(tables, name).name] for name in names if name != "none"]
-        for role, names in (chosen or {}).items()
-        if names
-    }
-    given = set(by_role)
+    by_role: dict[str, list[Column]] = {role: [] for role, names in (chosen or {}).items() if names}
+    named = ((name, role) for role in by_role for name in (chosen or {})[role] if name != "none")
+    for name, role in by_column(tables, named).items():
+        by_role[role].append(by_name[name])
+    # Beside a logger's statistics, its other columns of strain are no waveforms.
+    given = set(by_role) | ({"strain"} if by_role.keys() & _STATISTICS else set())
     taken = {column.name for group in by_role.values() for column in group}
     for column in columns:
         if (role := role_of(column)) and role not in given and column.name not in taken:
@@ -122,7 +125,9 @@ def detect_channels(
         by_role["cycle_count"] = [counter for t in tables if (counter := cycle_column(t))][:1]
     channels = {}
     for role, group in by_role.items():
-        pairs = paired(group, columns)
+        # A minimum that was given a role of its own is no valley.
+        free = [column for column in columns if column.name not in taken or column in group]
+        pairs = paired(group, free)
         if role not in given:
             pairs = _narrowed(role, pairs, notes or Notes())
         for column, valley in pairs:
@@ -131,6 +136,19 @@ def detect_channels(
                 column.name, role, unit, stated.get(column.name), valley.name if valley else None
             )
     return channels
+
+
+def by_column(tables: Sequence[Table], given: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Values by column, from names and from patterns such as `SG*`. A name outranks a pattern."""
+    numeric = [column.name for table in tables for column in table.columns if column.has_numbers]
+    exact, matched = {}, {}
+    for name, value in given:
+        is_pattern = not any(table.find(name) for table in tables)
+        if is_pattern and (matches := [each for each in numeric if fnmatchcase(each, name)]):
+            matched |= dict.fromkeys(matches, value)
+        else:
+            exact[find_column(tables, name).name] = value
+    return matched | exact
 
 
 def find_column(tables: Sequence[Table], name: str) -> Column:

@@ -86,7 +86,8 @@ class Window:
         tally = self.seen[self.core.plan.driver].track.tally
         even = tally.ranges >= 2 and range_spread(tally) < _EVEN_SPREAD
         even |= self.config.loading == "constant"
-        return Occasion(self.seconds, cycles, bout.largest, cycling, degc, stale, counted, even)
+        kind = counted, even, bool(self.core.plan.zero_is_known)
+        return Occasion(self.seconds, cycles, bout.largest, cycling, degc, stale, *kind)
 
 
 def read_window(config: SignalConfig, memory: Memory, work: Workspace) -> Window:

@@ -1,6 +1,7 @@
 """Setting the kernels up for the next window: its length, its tripwires and whom to trust."""
 
 import math
+import statistics
 
 from shm_models.signal.change import ratcheting
 from shm_models.signal.channels import least_range, measures_load
@@ -49,6 +50,8 @@ _RATE_MEMORY = 0.7
 # Cycles without a turning point that end a window: under a constant load, and after a surprise.
 _PATIENT_CYCLES, _UNSURE_CYCLES, _PATIENT_ROWS = 20, 4, 256
 _STUCK_CYCLES = 3
+# Another channel takes the lead if it is this many times livelier.
+_LIVELIER = 1.5
 _DEAD = ("silent", "stuck", "detached")
 
 
@@ -209,11 +212,20 @@ def _choose_lead(window: Window) -> None:
     if measures_load(lead) or memory.relations or any(gauge.units for gauge in window.gauges):
         return
     same = [k for k in window.layout.of_role(lead.role) if can_count(window, k)]
-    best = max(same, key=lambda k: window.seen[k].size, default=memory.lead)
-    if window.seen[best].size > 2 * window.seen[memory.lead].size:
+    best = max(same, key=lambda k: _liveliness(window, k), default=memory.lead)
+    if _liveliness(window, best) > _LIVELIER * _liveliness(window, memory.lead):
         memory.lead = best
         if window.core.plan.by_days:
             memory.first_events = ()  # they hold the rate of the last lead
+
+
+def _liveliness(window: Window, index: int) -> float:
+    """A geometric mean over the first events, which favours a gauge that feels every lane."""
+    column = FIRST_CHANNEL + index
+    squares = [event.products.item(column, column) for event in window.memory.first_events]
+    if not squares:
+        return window.seen[index].size
+    return math.sqrt(statistics.geometric_mean(squares)) if min(squares) > 0 else 0.0
 
 
 def _choose_driver(window: Window, work: Workspace) -> None:

@@ -80,7 +80,7 @@ def responses(window: Window) -> tuple[GaugeResponse, ...]:
                 allowance=course.allowance,
                 scatter=course.scatter,
                 evidence=-math.log(prior),
-                most_evidence=sequential.most_evidence(prior, course.events),
+                most_evidence=sequential.most_evidence(prior, course.events, course.stray_share),
                 events=course.events,
                 side=side,
             )
@@ -137,6 +137,9 @@ def _places(window: Window, index: int) -> list[_Place]:
             cycles = window.seen[reference].track.tally
             if bout.cycling and cycles.range1:
                 centre = cycles.range_mean / cycles.range1
+            elif not (bout.cycling or core.plan.by_days):
+                # At rest the level does not depend on which lane the last lorry took.
+                centre += math.copysign(size / 2, event.mean(reference) - centre)
             places.append(
                 _Place(event.mean(index), event.mean(reference), centre, size, error, bout)
             )

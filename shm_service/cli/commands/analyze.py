@@ -68,7 +68,7 @@ def analyze_file(
         result = analyze(file, request, progress)
     print_warnings(result.analysis.warnings)
     if output:
-        from shm_service.files.analysis_report import findings, render_analysis
+        from shm_service.files.analysis_report import findings, layout_rows, render_analysis
 
         output.write_text(render_analysis(result), encoding="utf-8")
     if as_json:
@@ -77,3 +77,6 @@ def analyze_file(
     used = (f"{name} ({given['role']})" for name, given in result.analysis.channels.items())
     print(printable(f"Read {', '.join(used)}"))
     print_rows([*findings(result.analysis), ("Report", output)])
+    if layout := layout_rows(result.analysis):
+        print()
+        print_rows(layout)

@@ -28,7 +28,9 @@ _OUTLIER_SIGMAS, _LEAST_SPREAD = 3.5, 0.01
 def still_of_use(earlier: Sequence[Occasion], now: Occasion, attempts: int) -> list[int]:
     """Which earlier events can stand in a baseline with this one."""
     largest = max((occasion.size for occasion in earlier), default=0.0)
-    if now.cycling and attempts < RAMP_EVENTS and now.size > (1 + _STEADY) * largest:
+    # A lorry that makes a bridge ring is no machine.
+    machine = now.cycling and (now.counted or now.even or now.weighed)
+    if machine and attempts < RAMP_EVENTS and now.size > (1 + _STEADY) * largest:
         return []
     return [at for at, each in enumerate(earlier) if each.size >= _RIPPLE_SHARE * now.size]
 
@@ -60,6 +62,7 @@ class Summary(NamedTuple):
     members: list[Response]
     scatter: float
     lanes: tuple[Lane, ...]
+    stray_share: float
 
 
 def summarise(responses: Sequence[Response]) -> Summary:
@@ -77,4 +80,5 @@ def summarise(responses: Sequence[Response]) -> Summary:
     lanes = tuple(
         Lane(statistics.fmean(each.value for each in lane) - zero, len(lane)) for lane in others
     )
-    return Summary(zero, members, max(scatter, LEAST_SCATTER), lanes)
+    strays = len(responses) - len(members)
+    return Summary(zero, members, max(scatter, LEAST_SCATTER), lanes, strays / len(responses))

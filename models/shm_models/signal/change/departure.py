@@ -14,7 +14,7 @@ _STANDS = 0.85
 # Two steps within this many events are one.
 _SAME_STEP_EVENTS = 3
 # A step is undone if one event takes back this share of it, and it then stays within this share.
-_SUDDEN_SHARE, _BACK_SHARE, _STAYING_EVENTS = 0.4, 0.3, 8
+_SUDDEN_SHARE, _BACK_SHARE, _STAYING_EVENTS = 0.5, 0.3, 8
 # A step of this many standard deviations stands even where the season may hide the level.
 _CLEAR_SIGMAS = 4.0
 _SURE_SIGMAS = 2.0
@@ -37,7 +37,7 @@ class Departure:
     """Logarithms of the response over the first baseline's.
 
     `carried` is that of a later baseline, and `unconfirmed` a small drift that the test has not
-    yet passed.
+    yet passed. `withdrawn` says that a step has been taken back.
     """
 
     carried: float = 0.0
@@ -45,6 +45,7 @@ class Departure:
     furthest: float = 0.0
     step: Step | None = None
     unconfirmed: float = 0.0
+    withdrawn: bool = False
 
     @property
     def estimate(self) -> float:
@@ -78,9 +79,20 @@ def _takes_back(step: Step, move: float) -> bool:
     return -move / step.size >= _SUDDEN_SHARE if step.size else False
 
 
+def note_return(known: Departure, before: float, seen: float) -> Departure:
+    """Note an event, `seen`, that undoes a step which still stood at the level `before`."""
+    step = known.step
+    if step and _stands(step, before) and _takes_back(step, seen - before):
+        return replace(known, step=replace(step, age=0, returning=True))
+    return known
+
+
+def _stands(step: Step, level: float) -> bool:
+    return 2 * abs(level - step.before) > abs(step.size)
+
+
 def settle(
     known: Departure,
-    before: float,
     level: float,
     error: float,
     scatter: float,
@@ -92,24 +104,22 @@ def settle(
     `verdict` is the change if the sequential test has confirmed one. A level that is `small` may
     be shown without that.
     """
-    furthest, step = known.furthest, known.step
+    furthest, step, withdrawn = known.furthest, known.step, known.withdrawn
     if step:
         back = abs(level - step.before) < _BACK_SHARE * abs(step.size) + error
-        returning = _takes_back(step, level - before) or (
-            step.returning and (back or step.age <= _STAYING_EVENTS)
-        )
-        age = 0 if returning and not step.returning else step.age + 1
+        returning = step.returning and (back or step.age <= _STAYING_EVENTS)
         stayed = step.stayed + 1 if returning and back else 0
-        step = Step(step.before, step.size, step.furthest, age, returning, stayed)
+        step = Step(step.before, step.size, step.furthest, step.age + 1, returning, stayed)
         if stayed >= _STAYING_EVENTS:
-            furthest, step = step.furthest, None
+            furthest, step, withdrawn = step.furthest, None, True
     known = Departure(known.carried, known.confirmed, furthest, step)
     own = verdict or 0.0
     if step and not own and known.is_stepped(scatter):
-        own = step.size if 2 * abs(level - step.before) > abs(step.size) else 0.0
+        own = step.size if _stands(step, level) else 0.0
     confirmed = known.carried + own
     # The largest of many noisy estimates is too large, so only what is sure of each stands.
     sure = abs(confirmed) - _SURE_SIGMAS * error
     if own and sure >= max(OF_NOTE, abs(furthest)):
         furthest = math.copysign(sure, confirmed)
-    return Departure(known.carried, confirmed, furthest, step, level if small and not own else 0.0)
+    unconfirmed = level if small and not own else 0.0
+    return Departure(known.carried, confirmed, furthest, step, unconfirmed, withdrawn)

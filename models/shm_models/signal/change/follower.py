@@ -14,7 +14,7 @@ from shm_models.arrays import FloatArray
 from shm_models.signal.change import baseline, lanes, sequential, weather
 from shm_models.signal.change import filter as kalman
 from shm_models.signal.change.baseline import LEAST_SCATTER
-from shm_models.signal.change.departure import OF_NOTE, Departure, note_step, settle
+from shm_models.signal.change.departure import OF_NOTE, Departure, note_return, note_step, settle
 from shm_models.signal.change.filter import COEFFICIENTS, LEVEL, TREND
 from shm_models.signal.change.lanes import Lane
 from shm_models.signal.change.temperature import THERMOMETER_DEGC
@@ -31,6 +31,8 @@ _OUTLIER_SIGMAS = 3.0
 _LEAST_SURPRISE = 0.015
 # The scatter is that of about the last 1 / this events.
 _SCATTER_RATE = 0.04
+# The same for the share of strays. A longer run than this was an episode, and not chance.
+_STRAY_RATE, _LONGEST_STRAY_RUN = 0.01, 4
 # The baseline is refined until it is this precise, or holds this many events.
 _PRECISE_BASELINE, _BASELINE_EVENTS = 0.0025, 40
 # Damage feeds on itself: while the age grows e-fold, its rate may change by this many times itself.
@@ -43,6 +45,10 @@ _SUSPICIOUS_ODDS = 20.0
 LARGEST_WEATHER_DOUBT = 0.02
 # or if the level is off by more than this and the test cannot yet say why.
 _NEGLIGIBLE = 0.03
+
+
+def allowance_for(scatter: float, error: float) -> float:
+    return math.hypot(_TRAFFIC_SIGMAS * scatter, _LEVEL_SIGMAS * error)
 
 
 @dataclass(slots=True)
@@ -66,6 +72,8 @@ class Course:
     last_miss: float = 0.0
     last_sigmas: float = 0.0
     stray: float = 0.0
+    strays: int = 0
+    stray_share: float = 0.0
     agility: float = 0.0
     weather_doubt: float = 0.0
     lasting_doubt: float = 0.0
@@ -92,7 +100,7 @@ class Course:
 
     def allowing(self, doubt: float) -> float:
         error = math.sqrt(self.zero_variance + self.lasting_doubt**2 + doubt**2)
-        return math.hypot(_TRAFFIC_SIGMAS * self.scatter, _LEVEL_SIGMAS * error)
+        return allowance_for(self.scatter, error)
 
     @property
     def change(self) -> float:
@@ -160,6 +168,7 @@ def begin(
         events=len(responses),
         lanes=found.lanes,
         zero_variance=scatter**2 / count,
+        stray_share=found.stray_share,
         interval=(last.seconds - first.seconds) / max(len(responses) - 1, 1),
     )
 
@@ -180,12 +189,15 @@ def follow(follower: Follower, now: Response, softening: float | None, has_lanes
     before = course.level
     if step := _update(course, now, has_lanes):
         follower.departure = note_step(follower.departure, before, course.level, step)
-    changed, small = course.has_changed, not course.is_in_doubt
+    seen = course.level if step else before + course.last_miss
+    follower.departure = note_return(follower.departure, before, seen)
     if course.surprised:
         return False
-    verdict = course.change if changed else None
+    # Whatever the weather, people must learn that what was reported no longer holds.
+    back = follower.departure.withdrawn and abs(course.level) < _NEGLIGIBLE
+    small, verdict = back or not course.is_in_doubt, course.change if course.has_changed else None
     follower.departure = settle(
-        follower.departure, before, course.level, course.error, course.scatter, verdict, small
+        follower.departure, course.level, course.error, course.scatter, verdict, small
     )
     return small or follower.departure.is_stepped(course.scatter)
 
@@ -235,7 +247,7 @@ def _update(course: Course, now: Response, has_lanes: bool) -> float:
     course.lane_run = course.lane_run + 1 if offset else 0
     elapsed = now.occasion.seconds - course.last.seconds
     prior = sequential.prior_odds(elapsed)
-    most = sequential.most_evidence(prior, course.events)
+    most = sequential.most_evidence(prior, course.events, course.stray_share)
     if not had_changed:
         spread = math.sqrt(noise + course.weather_doubt**2)
         # An event is compared with the baseline, so the filter's doubt of the level is no excuse.
@@ -254,29 +266,30 @@ def _update(course: Course, now: Response, has_lanes: bool) -> float:
             miss, error = miss - step, math.sqrt(error**2 + variance)
         elif has_lanes and course.events < lanes.LEARNING_EVENTS:
             _learn_lanes(course, miss, error)
-    if had_changed and not step and _runs_on(course, miss, error):
+    course.outlying = abs(miss) > _OUTLIER_SIGMAS * error
+    if had_changed and not step and _runs_on(course, miss):
         course.table[1 + LEVEL, LEVEL] += miss**2
         error, course.agility = math.hypot(error, miss), max(course.agility, miss**2)
     surprise = abs(miss) / error / _OUTLIER_SIGMAS
-    course.outlying = surprise > 1
-    course.surprised = course.outlying and abs(miss) > _LEAST_SURPRISE
+    course.surprised = surprise > 1 and abs(miss) > _LEAST_SURPRISE
     kalman.correct(course.table, features, miss, (error * max(surprise, 1.0)) ** 2)
     course.events += 1
     if not step:
+        _learn_strays(course, lanes.is_stray(miss, error))
         _learn_scatter(course, miss, error, now.error)
         moved = max((course.level - level) ** 2 - noise, 0.0) if course.agility > noise else 0.0
         course.agility = _AGILITY_MEMORY * max(course.agility, moved)
-        if surprise < 1 and not offset:
+        if not (course.outlying or offset):
             _refine_zero(course, level + miss, prior)
     course.interval += (elapsed - course.interval) * max(1 / course.events, _SCATTER_RATE)
     course.weather, course.last = weather.after(course.weather, now.occasion.degc), now.occasion
     return step
 
 
-def _runs_on(course: Course, miss: float, error: float) -> bool:
+def _runs_on(course: Course, miss: float) -> bool:
     """A small outlier in the direction of confirmed, growing damage is that damage speeding up."""
     onward = miss * course.level > 0 and miss * course.table.item(0, TREND) > 0
-    return onward and _OUTLIER_SIGMAS * error < abs(miss) < OF_NOTE < abs(course.level)
+    return onward and course.outlying and abs(miss) < OF_NOTE < abs(course.level)
 
 
 def _take_step(course: Course, miss: float, noise: float) -> tuple[float, float]:
@@ -286,7 +299,7 @@ def _take_step(course: Course, miss: float, noise: float) -> tuple[float, float]
     variance = spread**2 + max((miss - step) ** 2 - _OUTLIER_SIGMAS**2 * noise, 0.0)
     course.table[0, LEVEL] += step
     course.table[1 + LEVEL, LEVEL] += variance
-    course.step_odds, course.stray = sequential.no_odds(), 0.0
+    course.step_odds, course.stray, course.strays = sequential.no_odds(), 0.0, 0
     course.agility, course.last_miss, course.last_sigmas = max(spread**2 - noise, 0.0), 0.0, 0.0
     return step, variance
 
@@ -296,6 +309,17 @@ def _learn_lanes(course: Course, miss: float, error: float) -> None:
         course.stray = miss
     elif course.stray:
         course.lanes, course.stray = lanes.visit(course.lanes, course.stray, error), 0.0
+
+
+def _learn_strays(course: Course, is_stray: bool) -> None:
+    """A run of strays counts once it has ended, for until then it may be a change."""
+    if is_stray:
+        course.strays += 1
+        return
+    rate = max(1 / course.events, _STRAY_RATE)
+    kept = (1 - rate) ** (course.strays + 1)
+    course.stray_share = kept * course.stray_share + rate * min(course.strays, _LONGEST_STRAY_RUN)
+    course.strays = 0
 
 
 def _learn_scatter(course: Course, miss: float, error: float, own_error: float) -> None:

@@ -29,6 +29,8 @@ _SIZES = np.r_[-_SIZES, _SIZES]
 _WIDTH = 0.17
 # A long pause is no reason to expect a change more than a week is.
 _LONGEST_SECONDS, _SHORTEST_SECONDS = 7 * 86_400.0, 1e-3
+# Beyond this share, strays are the usual response.
+_MOST_STRAYS = 0.5
 # Odds far past a verdict would only delay its withdrawal.
 _HIGHEST_ODDS = 20.0
 
@@ -43,12 +45,14 @@ def prior_odds(seconds: float) -> float:
     return FALSE_ALARMS_A_YEAR * seconds / YEAR_SECONDS / len(_SIZES)
 
 
-def most_evidence(prior: float, events: int) -> float:
+def most_evidence(prior: float, events: int, stray_share: float = 0.0) -> float:
     """The largest log-likelihood ratio that one event may give.
 
-    A short record cannot show that an outlier is very rare, so it allows less.
+    If a share of a sound gauge's events stray far, no event is rarer than that. A short record
+    cannot show that the share is very small.
     """
-    return min(-math.log(prior) / (FEWEST_EVENTS - 0.5), 2 * math.log(events + 1))
+    rarest = min(max(stray_share, (events + 1) ** -2), _MOST_STRAYS)
+    return min(-math.log(prior) / (FEWEST_EVENTS - 0.5), -math.log(rarest))
 
 
 @array_kernel

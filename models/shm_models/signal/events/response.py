@@ -9,6 +9,7 @@ class Occasion(NamedTuple):
     size: the largest range of the counted channel in it.
     cycling: the load never came to rest, as in a test machine.
     counted: a counter marked its cycles, as only a machine's does.
+    weighed: its load was measured.
     even: all its cycles were of one size.
     degc, stale_degc: the temperature, and how far that may be off for being old.
     """
@@ -21,6 +22,7 @@ class Occasion(NamedTuple):
     stale_degc: float = 0.0
     counted: bool = False
     even: bool = False
+    weighed: bool = False
 
 
 class Response(NamedTuple):

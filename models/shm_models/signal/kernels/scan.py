@@ -3,7 +3,7 @@
 numba's cache notices edits to this file only, so it carries a digest of the kernels that it
 calls. A test keeps that up to date.
 
-Digest: d40f2c5acbc4
+Digest: 907f8d69907a
 """
 
 import math

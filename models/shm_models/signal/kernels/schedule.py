@@ -123,7 +123,8 @@ def tick(core: Core, tracks: Records) -> None:
 @inner_kernel
 def end_block(core: Core, track: Track, counted: bool) -> None:
     if counted:
-        samples.end_block(track, core.rules.fixed_gate, swings.ripple(core))
+        ripple = max(swings.ripple(core), swings.hunting(core, track))
+        samples.end_block(track, core.rules.fixed_gate, ripple)
     else:
         samples.end_block(track, -1.0, swings.RIPPLE_SHARE * track.duty.usual_range)
 

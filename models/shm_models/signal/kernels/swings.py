@@ -29,6 +29,8 @@ from shm_models.signal.kernels.workspace import ORIGIN
 DAY_NS = 86_400 * 10**9
 # A range under a tenth of the usual load does a thousandth of its harm on the steepest S-N line.
 RIPPLE_SHARE = 0.1
+# Nobody tests at a load ratio above 0.95, but a stay cable lives there, so this holds for an hour.
+_HUNTING_SHARE, _HUNTING_NS = 0.05, 3600 * 10**9
 # A swing is an event from this share of the usual one. Closer than this to its start, it is back.
 _EVENT_SHARE = 0.15
 # A load is at rest after this many rows within the least size of an event.
@@ -41,6 +43,8 @@ _REPEAT_SHARE = 0.02
 # Noise adds about this many standard deviations to a range, at most.
 RANGE_SIGMAS = GATE_SIGMAS
 _UNLIKE_SIGMAS = 5.0
+# A swing cuts a lagging gauge at another phase, which moves its amplitude by this share of the lag.
+_LAG_SHARE = 0.5
 # No adhesive softens faster than this a degree, short of its glass transition.
 _SOFTENING_PER_DEGC = 0.01
 # The level has jumped if it moves by this share of the usual range between two swings.
@@ -64,8 +68,16 @@ def ripple(core: Core) -> float:
 
 
 @inner_kernel
+def hunting(core: Core, driver: Track) -> float:
+    """The ripple of a machine that holds or ramps its load, before larger ranges can show it up."""
+    early = core.clock.time_ns < _HUNTING_NS and not core.counter.trusted
+    load_cell = core.plan.zero_is_known and driver.duty.least_range == 0
+    return _HUNTING_SHARE * abs(driver.recent.last) if early and load_cell else 0.0
+
+
+@inner_kernel
 def _least_size(core: Core, driver: Track) -> float:
-    return max(driver.duty.least_range, _EVENT_SHARE * core.plan.event_size)
+    return max(driver.duty.least_range, _EVENT_SHARE * core.plan.event_size, hunting(core, driver))
 
 
 @inner_kernel
@@ -218,8 +230,10 @@ def _is_unlike(core: Core, tracks: Records, sums: FloatArray) -> bool:
             yy = products.centred(sums, WHOLE, FIRST_CHANNEL + k, FIRST_CHANNEL + k)
             expected = gauge.duty.expected**2 * xx
             white = gauge.noise.level**2 + (gauge.duty.expected * reference.noise.level) ** 2
-            noise = min(rows * white, (1 - _explained(sums, index, k)) * yy) / expected
+            misfit = (1 - _explained(sums, index, k)) * yy
+            noise = min(rows * white, misfit) / expected
             allowed = tolerance(core, gauge) + noise + _UNLIKE_SIGMAS * math.sqrt(noise / rows)
+            allowed += _LAG_SHARE * math.sqrt(min(max(misfit / expected - noise, 0.0), 1.0))
             if abs(math.sqrt(max(yy, 0.0) / expected) - 1) > allowed:
                 return True
     return False
