@@ -14,6 +14,9 @@ from shm_service.joint_types.builtin import builtin_types
 from shm_service.processor.config import build_config
 from shm_service.processor.documents import JointSpec
 from shm_service.processor.step import _Run, initial_state, step
+from tests.support.ageing_joint import pieces
+from tests.support.bridge import statistics_channels, ten_minute_rows
+from tests.support.rig import Joint
 
 CHUNK, SMALL_CHUNK = 10_000, 100
 RATE_HZ = 100
@@ -49,6 +52,14 @@ def run_step(batches: list[Batch]) -> float:
     return state.signal.cycles
 
 
+def rows_of_statistics_per_s(days: int = 365) -> float:
+    """A logger's ten-minute statistics under a changing mean load, a month to a batch."""
+    channels = statistics_channels("cyclic_strain", "mean_strain", "load")
+    rows = ten_minute_rows(days)
+    batches = pieces(rows, 30 * 144)
+    return len(rows) / min(timed(Joint(channels).feed, *batches)[0] for _ in range(3))
+
+
 def run_pylife(batches: list[Batch]) -> float:
     detector = FourPointDetector(recorder=CountOnly())
     for batch in batches:
@@ -56,9 +67,9 @@ def run_pylife(batches: list[Batch]) -> float:
     return detector.recorder.cycles
 
 
-def timed(run, batches: list[Batch]) -> tuple[float, float]:
+def timed(run, *work) -> tuple[float, float]:
     started = time.process_time()
-    cycles = run(batches)
+    cycles = run(*work)
     return time.process_time() - started, cycles
 
 
@@ -79,6 +90,7 @@ def shares(batches: list[Batch]) -> dict[str, float]:
 
     with (
         clocked(stream, "scan", "sample_loop"),
+        clocked(stream, "read_window", "windows"),
         clocked(stream, "close_window", "windows"),
         clocked(_Run, "_observe", "windows"),
         clocked(_Run, "_forecast", "forecasts"),
@@ -102,6 +114,7 @@ def measure(samples: int = 10_000_000, rounds: int = 5) -> dict[str, float]:
         # Below 1, because the step leaves out cycles smaller than its noise gate.
         "processor_cycles_over_pylife": ours_cycles / peer_cycles,
         "processor_us_a_batch_of_100": 1e6 * timed(run_step, small)[0] / len(small),
+        "processor_statistics_rows_per_s": rows_of_statistics_per_s(),
     } | shares(batches)
 
 

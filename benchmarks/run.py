@@ -9,7 +9,7 @@ MODULES = ("rainflow", "processor", "ingest", "forecast")
 TARGETS = {
     "rainflow": 2.5,
     "rainflow_streamed": 1.5,
-    "processor": 0.5,
+    "processor": 0.1,
     "ingest": 15,
     "forecast": 300,
 }

@@ -19,6 +19,8 @@ from shm_service.processor.usage import DAY_S
 _ENDLESS = 1e30
 # In decades of life: one standard deviation is a factor of three.
 _WIDE_SCATTER = 0.5
+# Two neighbours are used up in telling the lane, so it takes a third to say which gauge changed.
+_NEIGHBOURS_TO_BLAME = 3
 
 
 def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> dict[str, float]:
@@ -128,19 +130,20 @@ def gauge_details(seen: Observation) -> dict[str, str]:
         details["unloaded_gauges"] = ", ".join(seen.unloaded)
     changed = [each for each in seen.responses if each.confirmed]
     if worst := max(changed, key=lambda each: abs(each.confirmed), default=None):
-        details["stiffness_loss"] = _describe_change(worst, len(seen.responses))
+        details["stiffness_loss"] = _describe_change(worst, seen)
     return details
 
 
-def _describe_change(response: GaugeResponse, gauges: int) -> str:
+def _describe_change(response: GaugeResponse, seen: Observation) -> str:
     """Name the gauge, and whatever besides the bond could have changed it."""
     change = math.expm1(response.confirmed)
     text = f"the response of {response.channel} has {'risen' if change > 0 else 'fallen'}"
     text += f" by {100 * abs(change):.0f} %" + (f" in {response.side}" if response.side else "")
     if response.basis in ("traffic", "constant_load"):
         return f"{text}; no load is measured, so the change could be the load's"
-    if response.basis == "neighbours" and gauges == 2:
-        return f"{text} against the other gauge, so either of them may have changed"
+    others = [each.channel for each in seen.responses if each is not response]
+    if response.basis == "neighbours" and 0 < len(others) < _NEIGHBOURS_TO_BLAME:
+        return f"{text} against {' and '.join(others)}, which may be what has changed instead"
     if change < 0:
         return f"{text}; a debond that unloads a gauge cannot be told from a gauge coming loose"
     return text

@@ -6,7 +6,14 @@ from collections.abc import Iterator
 from shm_models.signal.change import weather
 from shm_models.signal.change.follower import LARGEST_WEATHER_DOUBT, Course
 from shm_models.signal.closed_window import Window
-from shm_models.signal.kernels.records import CYCLIC, GAUGE, LOAD_RANGE, MEAN, TEMPERATURE
+from shm_models.signal.kernels.records import (
+    CYCLIC,
+    GAUGE,
+    LOAD_RANGE,
+    MEAN,
+    REFERENCE,
+    TEMPERATURE,
+)
 from shm_models.signal.memory import RANGES, Gauge
 from shm_models.signal.observation import GaugeHealth, SignalWarning
 from shm_models.signal.summing_up import with_baseline
@@ -107,7 +114,7 @@ def _about_channel(window: Window, index: int) -> Iterator[tuple[str, str]]:
         yield "wild_values", f"{tally.spikes} wild value(s) of {name} were left out."
     if kind <= LOAD_RANGE and core.open.rows and not tally.samples:
         yield "missing_channel", f"{name} has sent nothing lately."
-    if gauge.is_at_odds and not gauge.basis:
+    if gauge.is_dropped and len(window.layout.of_kind(REFERENCE)) > 1:
         yield "reference_dropped", f"{name} disagrees with the other references and is left out."
     if kind in (GAUGE, CYCLIC):
         yield from _about_basis(window, index, name)

@@ -134,9 +134,12 @@ def _take_event(
     window: Window, event: Event, index: int, fit_of_side: Callable[[int], Fit | None]
 ) -> None:
     gauge, fit = window.gauges[index], fit_of_side(WHOLE)
-    if fit is None or _goes_unfelt(window, index, fit) or not window.is_usable(index):
+    if fit is None:
         return
-    if fit.explained < LEAST_EXPLAINED or _is_a_stray_reversal(window, gauge, fit):
+    stray = _is_a_stray_reversal(window, gauge, fit)
+    if (not stray and _goes_unfelt(window, index, fit)) or not window.is_usable(index):
+        return
+    if stray or fit.explained < LEAST_EXPLAINED:
         window.unresponsive.add(index)
         return
     if not _REPRESENTABLE[0] < abs(fit.gain) < _REPRESENTABLE[1]:
@@ -149,7 +152,7 @@ def _take_event(
         gauge.sign = math.copysign(1.0, fit.gain)
     else:
         gain = max(gauge.sign * fit.gain, _LOWEST_RESPONSE * math.exp(course.zero))
-    _follow(window, index, MAIN, Response(math.log(gain), fit.error, occasion))
+    _follow(window, index, MAIN, Response(math.log(gain), fit.error, occasion, widened=fit.widened))
     if gauge.course:
         _note_units(window, event, index)
         _take_sides(window, index, occasion, fit, fit_of_side(ABOVE), fit_of_side(BELOW))
@@ -160,7 +163,7 @@ def _is_a_stray_reversal(window: Window, gauge: Gauge, fit: Fit) -> bool:
     course = gauge.course
     if course is None or course.has_changed or window.core.plan.zero_is_known:
         return False
-    return fit.gain * gauge.sign < 0 and fit.explained < fracture.FOLLOWS
+    return fit.gain * gauge.sign < 0 and LEAST_EXPLAINED < fit.explained < fracture.FOLLOWS
 
 
 def _goes_unfelt(window: Window, index: int, fit: Fit) -> bool:
@@ -174,7 +177,9 @@ def _goes_unfelt(window: Window, index: int, fit: Fit) -> bool:
     if course is None or dead or window.seen[index].track.tally.absent:
         return False
     expected, rough = math.exp(course.zero + course.level), fault in ("noisy", "spiking")
-    unfelt = fracture.is_unfelt(fit, expected, course.scatter, health, rough)
+    unfelt = fracture.is_unfelt(
+        fit, expected, math.hypot(course.scatter, fit.widened), health, rough
+    )
     if unfelt is not None:
         prior = sequential.prior_odds(course.interval)
         needed = math.ceil(-math.log(prior) / sequential.most_evidence(prior, course.events))
@@ -217,7 +222,7 @@ def _take_sides(
         against_driver = window.events[-1].covariance(window.core.plan.driver, index)
         value = math.copysign(1.0, against_driver) * math.log(abs(above.gain / below.gain))
         error = math.hypot(above.error, below.error)
-        _follow(window, index, SIDES, Response(value, error, occasion))
+        _follow(window, index, SIDES, Response(value, error, occasion, widened=whole.widened))
 
 
 def _note_steadiness(gauge: Gauge, steady: bool) -> bool:

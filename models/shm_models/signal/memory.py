@@ -26,6 +26,8 @@ MAIN, SIDES, PEAKS, RANGES = "main", "sides", "peaks", "ranges"
 _UNSTEADY, _AT_ODDS = 0.3, 0.7
 # Windows are kept short for a baseline during this many events, and no longer.
 _PATIENT_ATTEMPTS = 40
+# A channel that misses the load for this many windows is not counted on, and is taken for dead.
+_STILL_WINDOWS, _DEAD_WINDOWS = 2, 10
 
 
 class Units(NamedTuple):
@@ -43,6 +45,7 @@ class Gauge:
     sign, gain: of its response at the baseline, and the latest against the leading reference.
     mapping: its last sound fit to that reference: gain, x̄, ȳ.
     succeeds: its baseline is not the first.
+    unmoved: the windows in a row in which others were loaded and it was not.
     coasting: the change that other gauges have seen since this one last gave evidence.
     unsteady, at_odds: the recent shares of windows whose ranges were not constant, and of events
         in which the other channels contradicted it.
@@ -58,6 +61,7 @@ class Gauge:
     succeeds: bool = False
     mapping: tuple[float, float, float] | None = None
     jumped: int = 0
+    unmoved: int = 0
     coasting: float = 0.0
     unsteady: float = 0.0
     at_odds: float = 0.0
@@ -99,8 +103,21 @@ class Gauge:
         return self.unsteady < _UNSTEADY
 
     @property
+    def is_still(self) -> bool:
+        return self.unmoved >= _STILL_WINDOWS
+
+    @property
     def is_at_odds(self) -> bool:
         return self.at_odds > _AT_ODDS
+
+    @property
+    def is_dead(self) -> bool:
+        return self.unmoved >= _DEAD_WINDOWS
+
+    @property
+    def is_dropped(self) -> bool:
+        """A reference that the others have long contradicted."""
+        return not self.basis and (self.is_at_odds or self.is_dead)
 
     @property
     def measured_change(self) -> float:

@@ -26,7 +26,7 @@ from shm_models.signal.kernels.records import (
 )
 from shm_models.signal.kernels.samples import GAP_INTERVALS
 from shm_models.signal.kernels.spectrum import Usage
-from shm_models.signal.kernels.swings import DAY_NS
+from shm_models.signal.kernels.swings import DAY_NS, LONGEST_CROSSING_NS
 from shm_models.signal.kernels.workspace import LATEST, Workspace
 from shm_models.signal.memory import PEAKS
 
@@ -57,7 +57,13 @@ _DEAD = ("silent", "stuck", "detached")
 
 def can_count(window: Window, index: int) -> bool:
     gauge, present = window.gauges[index], window.seen[index].track.tally.samples > 0
-    return present and window.is_sound(index) and not (gauge.is_at_odds and not gauge.basis)
+    alone = len(window.layout.of_kind(window.layout.kinds[index])) == 1
+    return (
+        present
+        and window.is_sound(index)
+        and not gauge.is_dropped
+        and (alone or not gauge.is_still)
+    )
 
 
 def best_counter(window: Window) -> int:
@@ -79,6 +85,7 @@ def new_usage(window: Window, index: int) -> Usage:
 def open_next(window: Window, work: Workspace, peak: float | None) -> None:
     core, memory = window.core, window.memory
     _learn_size(window)
+    _learn_rests(window)
     _arm_tripwires(window)
     _choose_lead(window)
     _choose_driver(window, work)
@@ -128,6 +135,15 @@ def _learn_size(window: Window) -> None:
         zero, middle = -duty.load_offset / duty.to_load, event.bout.middle / event.bout.weight
         reverses = 4 * abs(zero - middle) < event.bout.largest
         plan.pivot = zero if plan.zero_is_known or reverses else event.mean(plan.driver)
+
+
+def _learn_rests(window: Window) -> None:
+    core, bout = window.core, window.core.alike
+    went_on = bout.cycling and core.clock.time_ns - bout.start_ns >= LONGEST_CROSSING_NS
+    if went_on or core.rules.waves < 2 or core.plan.zero_is_known or core.counter.trusted:
+        core.plan.rests = 0
+    elif bout.swings and not bout.cycling:
+        core.plan.rests = 1
 
 
 def _set_length(window: Window, work: Workspace) -> None:

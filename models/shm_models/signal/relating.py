@@ -27,6 +27,8 @@ from shm_models.signal.memory import MAIN, FirstEvent, Memory
 
 # The share of events in which a channel is at odds is that of about the last 1 / this.
 _AT_ODDS_RATE = 0.1
+# A channel that is at odds more often than not has changed, and must not be learnt as usual.
+_UNLEARNT = 0.5
 FitOfSide = Callable[[int], Fit | None]
 
 
@@ -90,14 +92,24 @@ def fit_gauges(window: Window, event: Event, gauges: Sequence[int]) -> dict[int,
         if 0 <= (index := known.columns[place] - FIRST_CHANNEL) < len(window.gauges):
             gauge = window.gauges[index]
             gauge.at_odds += _AT_ODDS_RATE * ((place in odd) - gauge.at_odds)
-    if len(places) == len(known.columns):
+    if len(places) == len(known.columns) and not any(
+        gauge.at_odds > _UNLEARNT or gauge.is_dead for gauge in window.gauges
+    ):
         memory.relations = references.learn(known, standard)
+    channels = [window.gauges[channel_of(window, column)] for column in known.columns]
+    lost = {at for at, each in enumerate(channels) if each.is_at_odds or each.is_dead}
+    lost |= set(range(len(channels))) - set(places)
     found = {}
     for index in gauges:
-        others = _references_of(window, known, index, places)
-        others = [place for place in others if place not in odd] or others
+        every = _references_of(window, known, index, range(len(channels)))
+        present = [place for place in every if place in places]
+        others = [place for place in present if place not in odd and place not in lost] or present
         if others and FIRST_CHANNEL + index in known.columns:
-            found[index] = _fitter(known, event, now, index, others)
+            place, widened = known.columns.index(FIRST_CHANNEL + index), 0.0
+            if not lost.isdisjoint(every):
+                fewer, usual = (references.unexplained(known, place, k) for k in (others, every))
+                widened = math.sqrt(max(fewer - usual, 0.0))
+            found[index] = _fitter(known, event, now, place, others, widened)
     return found
 
 
@@ -109,9 +121,13 @@ def _references_of(
 
 
 def _fitter(
-    known: Relations, event: Event, now: FirstEvent, index: int, others: Sequence[int]
+    known: Relations,
+    event: Event,
+    now: FirstEvent,
+    place: int,
+    others: Sequence[int],
+    widened: float,
 ) -> FitOfSide:
-    place = known.columns.index(FIRST_CHANNEL + index)
     mix = references.weights(known, place, others)
     noise = np.take(now.noise, known.columns) / known.scale
 
@@ -121,7 +137,9 @@ def _fitter(
             return None
         found = references.fit_mix(known.standard(products), place, mix, noise, rows, now.swings)
         scale = known.scale.item(place)
-        return found and found._replace(load=scale * found.load, residual=scale * found.residual)
+        return found and found._replace(
+            load=scale * found.load, residual=scale * found.residual, widened=widened
+        )
 
     return fit
 

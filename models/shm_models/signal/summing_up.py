@@ -78,7 +78,7 @@ def responses(window: Window) -> tuple[GaugeResponse, ...]:
                 error=course.error,
                 confirmed=confirmed,
                 allowance=course.allowance,
-                scatter=course.scatter,
+                scatter=course.spread,
                 evidence=-math.log(prior),
                 most_evidence=sequential.most_evidence(prior, course.events, course.stray_share),
                 events=course.events,

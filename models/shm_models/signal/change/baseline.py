@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from shm_models.signal.change.lanes import Lane, split
@@ -16,6 +17,8 @@ _STEADY = 0.03
 _AGREEING_SIGMAS = 4.0
 # A load that is still growing after this many events is not a machine's ramp.
 RAMP_EVENTS = 16
+# Nor is one that has dipped by this share.
+_RAMP_DIP = 0.1
 # An event under this share of the largest was ripple, or the start of a ramp.
 _RIPPLE_SHARE = 0.1
 # No response is known better than this, whatever the events show.
@@ -30,7 +33,8 @@ def still_of_use(earlier: Sequence[Occasion], now: Occasion, attempts: int) -> l
     largest = max((occasion.size for occasion in earlier), default=0.0)
     # A lorry that makes a bridge ring is no machine.
     machine = now.cycling and (now.counted or now.even or now.weighed)
-    if machine and attempts < RAMP_EVENTS and now.size > (1 + _STEADY) * largest:
+    rising = all(b.size > (1 - _RAMP_DIP) * a.size for a, b in pairwise(earlier))
+    if machine and rising and attempts < RAMP_EVENTS and now.size > (1 + _STEADY) * largest:
         return []
     return [at for at, each in enumerate(earlier) if each.size >= _RIPPLE_SHARE * now.size]
 

@@ -77,6 +77,7 @@ class Course:
     agility: float = 0.0
     weather_doubt: float = 0.0
     lasting_doubt: float = 0.0
+    widened: float = 0.0
     outlying: bool = False
     surprised: bool = False
     lane_run: int = 0
@@ -94,13 +95,18 @@ class Course:
         return math.sqrt(self._level_variance + self.zero_variance)
 
     @property
+    def spread(self) -> float:
+        """The scatter of an event as the references now stand."""
+        return math.hypot(self.scatter, self.widened)
+
+    @property
     def allowance(self) -> float:
         """The departure from the baseline that need not be the joint's."""
         return self.allowing(math.sqrt(self._level_variance))
 
     def allowing(self, doubt: float) -> float:
         error = math.sqrt(self.zero_variance + self.lasting_doubt**2 + doubt**2)
-        return allowance_for(self.scatter, error)
+        return allowance_for(self.spread, error)
 
     @property
     def change(self) -> float:
@@ -232,7 +238,7 @@ def _foresee(course: Course, now: Response) -> _Trial:
     slope = weather.per_degree(course.weather, table, occasion.degc)
     course.weather_doubt = math.sqrt(weather_variance)
     course.lasting_doubt = math.hypot(slope * occasion.stale_degc, now.doubt)
-    noise = course.scatter**2 + max(now.error**2 - course.usual_error**2, 0.0)
+    noise = course.spread**2 + max(now.error**2 - course.usual_error**2, 0.0)
     noise += (slope * THERMOMETER_DEGC) ** 2 + course.lasting_doubt**2
     miss = now.value - course.zero - course.level - effect
     return _Trial(features, miss, noise, math.sqrt(known + noise))
@@ -240,6 +246,7 @@ def _foresee(course: Course, now: Response) -> _Trial:
 
 def _update(course: Course, now: Response, has_lanes: bool) -> float:
     """Return the size of a step that this event confirms, or 0."""
+    course.widened = now.widened
     had_changed, allowance = course.has_changed, course.allowance
     features, miss, noise, error = _foresee(course, now)
     offset = lanes.known_offset(course.lanes, miss, error) if course.lanes and has_lanes else 0.0
@@ -255,11 +262,14 @@ def _update(course: Course, now: Response, has_lanes: bool) -> float:
         course.change_odds, odds = sequential.weigh(
             course.change_odds, level + miss, spread, allowance, prior, most
         )
+        if odds >= 1 and not (course.departed or offset):
+            step, variance = _catch_up(course, allowance)
+            miss, error = miss - step, math.sqrt(error**2 + variance)
         course.departed = odds >= 1
     # An event in another lane cannot tell a step onto that lane's response from none.
-    if not offset:
+    if not (offset or step):
         course.step_odds, odds = sequential.weigh(
-            course.step_odds, miss, error, _TRAFFIC_SIGMAS * course.scatter, prior, most
+            course.step_odds, miss, error, _TRAFFIC_SIGMAS * course.spread, prior, most
         )
         if odds >= 1:
             step, variance = _take_step(course, miss, noise)
@@ -294,14 +304,29 @@ def _runs_on(course: Course, miss: float) -> bool:
 
 def _take_step(course: Course, miss: float, noise: float) -> tuple[float, float]:
     """Move the level by the step that the test found. Return its size and its variance."""
-    step, spread = sequential.likely_size(course.step_odds, _TRAFFIC_SIGMAS * course.scatter)
+    step, spread = sequential.likely_size(course.step_odds, _TRAFFIC_SIGMAS * course.spread)
     # The step may be still under way, so the last event has most say in where it stands.
     variance = spread**2 + max((miss - step) ** 2 - _OUTLIER_SIGMAS**2 * noise, 0.0)
+    _move_level(course, step, variance)
+    course.agility = max(spread**2 - noise, 0.0)
+    return step, variance
+
+
+def _catch_up(course: Course, tolerated: float) -> tuple[float, float]:
+    """The level lags a step that is small beside the scatter, so move it to the size confirmed."""
+    size, spread = sequential.likely_size(course.change_odds, tolerated)
+    step = size - course.level
+    if step * size <= 0 or abs(step) < spread:
+        return 0.0, 0.0
+    _move_level(course, step, spread**2)
+    return step, spread**2
+
+
+def _move_level(course: Course, step: float, variance: float) -> None:
     course.table[0, LEVEL] += step
     course.table[1 + LEVEL, LEVEL] += variance
     course.step_odds, course.stray, course.strays = sequential.no_odds(), 0.0, 0
-    course.agility, course.last_miss, course.last_sigmas = max(spread**2 - noise, 0.0), 0.0, 0.0
-    return step, variance
+    course.last_miss = course.last_sigmas = 0.0
 
 
 def _learn_lanes(course: Course, miss: float, error: float) -> None:

@@ -33,7 +33,10 @@ class Event(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """`gain` has the sign of the plain `slope`, and `error` is relative. The last two are rms."""
+    """`gain` has the sign of the plain `slope`, and `error` is relative.
+
+    `load` and `residual` are rms. `widened` is the scatter that missing references add.
+    """
 
     gain: float
     slope: float
@@ -41,6 +44,7 @@ class Fit(NamedTuple):
     explained: float
     load: float
     residual: float
+    widened: float = 0.0
 
 
 def fit_amplitude(

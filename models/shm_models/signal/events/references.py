@@ -84,6 +84,13 @@ def weights(known: Relations, gauge: int, references: Sequence[int]) -> FloatArr
     return mix * math.sqrt(known.baseline[gauge, gauge] / predicted) if predicted > 0 else mix
 
 
+def unexplained(known: Relations, gauge: int, references: Sequence[int]) -> float:
+    """The share of the gauge's variance that these references leave."""
+    shared = known.learnt[list(references), gauge]
+    explained = shared @ np.linalg.solve(_ridged(known, references), shared)
+    return float(1 - explained / known.learnt[gauge, gauge])
+
+
 def fit_mix(
     standard: FloatArray, gauge: int, mix: FloatArray, noise: FloatArray, rows: float, swings: int
 ) -> Fit | None:

@@ -30,10 +30,12 @@ class Response(NamedTuple):
 
     `error` is what the event's own misfit suggests. It only ranks events against each other: the
     size of an error bar comes from the scatter between them. `doubt` is an error that it
-    shares with its neighbours, which no number of events averages away.
+    shares with its neighbours, which no number of events averages away. `widened` is the scatter
+    added by references that have failed since the baseline.
     """
 
     value: float
     error: float
     occasion: Occasion
     doubt: float = 0.0
+    widened: float = 0.0

@@ -1,5 +1,7 @@
 """Which channels can be believed in the window that is closing."""
 
+import math
+
 from shm_models.signal.closed_window import Window
 from shm_models.signal.events.fit import LEAST_EXPLAINED
 from shm_models.signal.gauges import faults, fracture
@@ -9,6 +11,8 @@ from shm_models.signal.kernels.records import CYCLIC, GAUGE, LOAD_RANGE, STIFFNE
 
 # A fit this close can stand in for the reference, and one this loose shows nothing usual.
 _MAPPED, _UPSET = 0.8, 0.3
+# Shares of its usual span by which a channel shows a load, and under which it shows none.
+_MOVED, _UNMOVED = 0.3, 0.1
 # A gauge that leapt is watched for this many windows.
 _WINDOWS_AFTER_A_LEAP = 2
 # Over a longer pause the weather can move a gauge as far as a fracture does.
@@ -32,6 +36,7 @@ def screen(window: Window) -> None:
     if core.clock.by_rows:
         return
     _check_noise(window)
+    _count_unmoved(window)
     gauges = window.layout.of_kind(GAUGE)
     if core.plan.reference < 0:
         _check_still_cycling(window, gauges)
@@ -81,6 +86,15 @@ def _check_noise(window: Window) -> None:
         window.findings.update(rough | window.findings)
 
 
+def _count_unmoved(window: Window) -> None:
+    """Events are found on one channel, so its own death would otherwise pass for quiet."""
+    waves = window.seen[: window.core.rules.waves]
+    shares = [s.span / s.health.usual_span if s.health.usual_span else math.nan for s in waves]
+    loaded = any(s.track.tally.turns and x > _MOVED for s, x in zip(waves, shares, strict=True))
+    for gauge, share in zip(window.gauges, shares, strict=False):
+        gauge.unmoved = gauge.unmoved + loaded if share < _UNMOVED else 0
+
+
 def _compare_with_reference(window: Window, gauges: list[int]) -> None:
     """The reference is blamed only if every gauge agrees."""
     reference, blame = window.seen[window.core.plan.reference], []
@@ -96,7 +110,10 @@ def _compare_with_reference(window: Window, gauges: list[int]) -> None:
             window.findings |= {index: ran_away} if ran_away else {}
         if seen.track.tally.samples and window.is_sound(index):
             blame.append(lost)
-    if blame and all(blame) and blame[0]:
+    # Sun or wind can move one gauge for minutes while its reference gauge lies still.
+    lasting = window.gauges[window.core.plan.reference].is_dead
+    machine = any(each.course and each.course.last.even for each in window.gauges)
+    if blame and all(blame) and blame[0] and (lasting or machine or window.core.plan.zero_is_known):
         window.findings[window.core.plan.reference] = blame[0]
 
 

@@ -238,6 +238,7 @@ class Plan:
     window_ns: int = 0
     load_limit: float = math.inf
     patience: int = -1  # rows without a turning point that close the window
+    rests: int = 0  # loads come singly, and all that lies between two rests is one event
     by_days: int = 0  # each day is a load event
     event_size: float = 0.0  # the usual range of the driver in an event
     pivot: float = 0.0  # the driver's value between tension and compression
@@ -354,6 +355,7 @@ class Bout:
 
     swings: int = 0
     cycling: int = 0  # swings that ended because the load went on cycling
+    start_ns: int = 0  # when the first one ended
     largest: float = 0.0
     weight: float = 0.0
     size: float = 0.0

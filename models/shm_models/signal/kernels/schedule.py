@@ -88,7 +88,7 @@ def check_in_burst(core: Core, time_ns: int) -> None:
     clock = core.clock
     waits_for_end = clock.burst_rows < clock.last_burst_rows and core.open.seen < core.plan.target
     has_news = core.alike.swings or core.open.seen >= core.plan.target
-    if has_news and is_due(core, time_ns) and not waits_for_end:
+    if has_news and is_due(core, time_ns) and not (waits_for_end or swings.waits_for_rest(core)):
         core.open.closing = core.open.closing or DUE
 
 

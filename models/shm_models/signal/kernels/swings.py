@@ -29,8 +29,8 @@ from shm_models.signal.kernels.workspace import ORIGIN
 DAY_NS = 86_400 * 10**9
 # A range under a tenth of the usual load does a thousandth of its harm on the steepest S-N line.
 RIPPLE_SHARE = 0.1
-# Nobody tests at a load ratio above 0.95, but a stay cable lives there, so this holds for an hour.
-_HUNTING_SHARE, _HUNTING_NS = 0.05, 3600 * 10**9
+# No test has a load ratio above 0.95, but a stay cable lives there, so this holds only at first.
+_HUNTING_SHARE, _HUNTING_NS, _HUNTING_CYCLES = 0.05, 3600 * 10**9, 50
 # A swing is an event from this share of the usual one. Closer than this to its start, it is back.
 _EVENT_SHARE = 0.15
 # A load is at rest after this many rows within the least size of an event.
@@ -39,6 +39,7 @@ REST_ROWS = 512
 # one tick. Where a counter marks the cycles, it has the first say.
 _CYCLING_TURNS, _QUICK_TURNS, _MARKED_TURNS = 4, 3, 8
 _FEWEST_ROWS = 8
+LONGEST_CROSSING_NS = 60 * 10**9
 _REPEAT_SHARE = 0.02
 # Noise adds about this many standard deviations to a range, at most.
 RANGE_SIGMAS = GATE_SIGMAS
@@ -70,7 +71,8 @@ def ripple(core: Core) -> float:
 @inner_kernel
 def hunting(core: Core, driver: Track) -> float:
     """The ripple of a machine that holds or ramps its load, before larger ranges can show it up."""
-    early = core.clock.time_ns < _HUNTING_NS and not core.counter.trusted
+    early = core.clock.time_ns < _HUNTING_NS and core.count.cycles < _HUNTING_CYCLES
+    early = early and not core.counter.trusted
     load_cell = core.plan.zero_is_known and driver.duty.least_range == 0
     return _HUNTING_SHARE * abs(driver.recent.last) if early and load_cell else 0.0
 
@@ -119,6 +121,13 @@ def is_cycling(core: Core) -> bool:
 
 
 @inner_kernel
+def waits_for_rest(core: Core) -> bool:
+    """A footbridge rings for as long as one jogger is on it, which is still one event."""
+    ringing = core.plan.rests and core.alike.cycling
+    return bool(ringing and core.clock.time_ns - core.alike.start_ns < LONGEST_CROSSING_NS)
+
+
+@inner_kernel
 def has_ended(core: Core, at_rest: bool) -> bool:
     if core.plan.by_days:
         # Ticks are hours apart, so the one nearest to a whole day ends it.
@@ -156,15 +165,16 @@ def end_swing(
         core.open.closing = core.open.closing or DUE
     elif not of_note:
         core.open.closing = UNLIKE if jumped else core.open.closing
-    elif jumped or _is_unlike(core, tracks, sums):
+    elif jumped or (not core.plan.rests and _is_unlike(core, tracks, sums)):
         _add_to_bout(core, core.unlike, cycling)
         core.open.closing = UNLIKE
     else:
         _add_to_bout(core, core.alike, cycling)
         products.add_swing(event, sums, buffer, products.columns_in_use(core, tracks))
-        # With no load cell, each crossing loads the gauges in a way of its own.
-        if core.rules.waves > 1 and not (core.alike.cycling or core.plan.zero_is_known):
-            core.open.closing = core.open.closing or DUE
+    # With no load cell, each crossing loads the gauges in a way of its own.
+    crossed = not cycling if core.plan.rests else not core.alike.cycling
+    if crossed and core.alike.swings and core.rules.waves > 1 and not core.plan.zero_is_known:
+        core.open.closing = core.open.closing or DUE
     for k in range(core.rules.waves):
         track: Track = tracks[k]
         track.watch.absent = 0
@@ -260,6 +270,7 @@ def _has_jumped(core: Core, tracks: Records, buffer: FloatArray, sums: FloatArra
 def _add_to_bout(core: Core, bout: Bout, cycling: bool) -> None:
     swing = core.swing
     weight = (swing.high - swing.low) ** 2
+    bout.start_ns = bout.start_ns or core.clock.time_ns
     bout.swings += 1
     bout.cycling += cycling
     bout.largest = max(bout.largest, swing.high - swing.low)
