@@ -80,9 +80,9 @@ def shares(batches: list[Batch]) -> dict[str, float]:
     def clocked(owner, name, part):
         function = getattr(owner, name)
 
-        def call(*args):
+        def call(*args, **named):
             started, inner = time.perf_counter(), sum(spent.values())
-            result = function(*args)
+            result = function(*args, **named)
             spent[part] += time.perf_counter() - started - (sum(spent.values()) - inner)
             return result
 

@@ -18,6 +18,7 @@ CHANGE_DOUBTS = frozenset(
         "traffic_changed",
         "change_in_doubt",
         "relearning",
+        "coarse_gauges",
     }
 )
 _DOUBTS = CHANGE_DOUBTS | {

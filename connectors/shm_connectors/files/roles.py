@@ -113,8 +113,8 @@ def detect_channels(
     by_name = {column.name: column for column in columns}
     by_role: dict[str, list[Column]] = {role: [] for role, names in (chosen or {}).items() if names}
     named = ((name, role) for role in by_role for name in (chosen or {})[role] if name != "none")
-    for name, role in by_column(tables, named).items():
-        by_role[role].append(by_name[name])
+    for name, its_role in by_column(tables, named).items():
+        by_role[its_role].append(by_name[name])
     # Beside a logger's statistics, its other columns of strain are no waveforms.
     given = set(by_role) | ({"strain"} if by_role.keys() & _STATISTICS else set())
     taken = {column.name for group in by_role.values() for column in group}
@@ -141,9 +141,10 @@ def detect_channels(
 def by_column(tables: Sequence[Table], given: Iterable[tuple[str, str]]) -> dict[str, str]:
     """Values by column, from names and from patterns such as `SG*`. A name outranks a pattern."""
     numeric = [column.name for table in tables for column in table.columns if column.has_numbers]
-    exact, matched = {}, {}
+    exact: dict[str, str] = {}
+    matched: dict[str, str] = {}
     for name, value in given:
-        is_pattern = not any(table.find(name) for table in tables)
+        is_pattern = name not in numeric and not set(name).isdisjoint("*?[")
         if is_pattern and (matches := [each for each in numeric if fnmatchcase(each, name)]):
             matched |= dict.fromkeys(matches, value)
         else:

@@ -20,6 +20,8 @@ from shm_models.signal.summing_up import with_baseline
 
 # Ranges that would hide a change of more than this watch nothing.
 _WIDEST_ALLOWANCE = 0.5
+# Many joints break with a fifth of their stiffness lost.
+_COARSEST = -math.log(0.8)
 # Events in a row in another lane that are worth telling of.
 _LANE_RUN = 5
 # A machine holds its load better than this from one window to the next.
@@ -92,6 +94,13 @@ def _about_joint(window: Window, usage_only: bool) -> Iterator[tuple[str, str]]:
         )
     elif memory.stiffness_ratio is None:
         yield "no_baseline", "There have not been enough load events to learn a baseline yet."
+    courses = [gauge.course for gauge in window.gauges if gauge.course and not gauge.health.fault]
+    if courses and min(each.allowance + each.spread for each in courses) > _COARSEST:
+        yield (
+            "coarse_gauges",
+            "The gauges scatter so much that a fifth of the stiffness could be lost unseen. More "
+            "or closer references would help.",
+        )
     if count.estimated >= 1:
         share = count.estimated / count.cycles
         yield "estimated_cycles", f"{share:.0%} of the cycles fell in gaps and are estimated."

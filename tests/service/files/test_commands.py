@@ -1,5 +1,6 @@
 """The commands that need no service."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -9,6 +10,7 @@ from shm_connectors.errors import InputError
 from shm_connectors.files import text
 from shm_models.signal.rainflow import count_cycles
 from shm_service.files.campaigns import load_campaign
+from tests.support import bridge
 from tests.support import instrument_files as files
 from tests.support.cli import run_shm, shm_json
 
@@ -23,6 +25,47 @@ def machine_file(path, cycles=400, heading="Cycle,Force (N),Extension (mm)", pea
     table = np.c_[np.floor(turns) + 1, load, extension]
     np.savetxt(path, table, "%d,%.2f,%.5f", header=heading, comments="")
     return path
+
+
+def write_columns(path, batch, per_second):
+    seconds = np.arange(len(batch)) / per_second
+    heading = ",".join(["time (s)", *batch.channels])
+    table = np.c_[seconds, *batch.channels.values()]
+    np.savetxt(path, table, "%.4f", ",", header=heading, comments="")
+    return path
+
+
+def test_analyze_judges_a_layout_from_a_trial_recording(tmp_path):
+    batch = bridge.crossings(40)
+    batch.channels["twin"] = 0.5 * batch.channels["a"]
+    path = write_columns(tmp_path / "trial.csv", batch, 50)
+    options = ("--strain", "[a-f]", "--reference-strain", "twin", "--unit", "[a-f]=ue")
+    options += ("--unit", "twin=ue", "-o", tmp_path / "report.html")
+    gauges = {each["channel"]: each for each in shm_json("analyze", path, *options)["gauges"]}
+    assert list(gauges) == list("abcdef")
+    assert gauges["a"]["best_references"][0] == "twin"
+    # One reference cannot tell the lane, and the neighbours can.
+    assert gauges["e"]["best_detectable_change"] < 0.2
+    assert "twin" not in gauges["e"]["best_references"][:1]
+    assert "Best references" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.search(
+        r"a +\d+ % after about \d+ events +twin", run_shm("analyze", path, *options).stdout
+    )
+
+
+def test_analyze_takes_a_loggers_statistics_by_their_roles(tmp_path):
+    path = write_columns(
+        tmp_path / "rows.csv", bridge.ten_minute_rows(20, bridge.step(12, 1.3)), 1 / 600
+    )
+    roles = ("max_strain", "min_strain", "min_load")
+    options = [word for role in roles for word in ("--role", f"{role}={role}")]
+    options += ["--load", "load", "--unit", "*load=kN"]
+    options += ["--role", "mean_strain=mean_strain", "--unit", "*_strain=ue"]
+    result = shm_json("analyze", path, *options)
+    assert result["status"] == "critical"
+    assert result["stiffness_ratio"] == pytest.approx(1 / 1.3, abs=0.02)
+    refused = run_shm("analyze", path, "--role", "load=force")
+    assert (refused.returncode, "'force' is not one of" in refused.stderr) == (2, True)
 
 
 def test_inspect_needs_no_zone_date_order_or_unit(tmp_path):

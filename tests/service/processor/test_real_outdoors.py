@@ -37,4 +37,6 @@ def test_a_made_up_change_in_that_month_is_caught(public_data, factor):
 
 def test_a_pair_that_could_not_show_that_change_says_so(public_data):
     pair = {name: NIBELUNGEN[name] for name in ("080DU_HSN_o", "080DU_HSN_u")}
-    assert Joint(pair).feed(real_bridges.nibelungen(public_data)).view().detectable_change > 0.5
+    view = Joint(pair).feed(real_bridges.nibelungen(public_data)).view()
+    assert view.detectable_change > 0.5
+    assert any("could be lost unseen" in warning for warning in view.warnings)

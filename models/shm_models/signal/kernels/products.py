@@ -125,13 +125,23 @@ def extent(values: FloatArray) -> tuple[float, float]:
 
 
 @summing_kernel
-def _add_products(sums: FloatArray, buffer: FloatArray, columns: int, rows: int) -> None:
+def _add_products(
+    sums: FloatArray, buffer: FloatArray, columns: int, rows: int, timed: bool
+) -> None:
     for i in range(columns):
         for j in range(i, columns):
+            if not timed and TIME in (i, j):
+                continue
             total = 0.0
             for row in range(rows):
                 total += buffer[i, row] * buffer[j, row]
             sums[i, j] += total
+
+
+@inner_kernel
+def may_drift(core: Core) -> bool:
+    """Sun and shade move each gauge in its own way, and only a load cell tells that from a load."""
+    return bool(core.plan.by_days or not core.plan.zero_is_known)
 
 
 @inner_kernel
@@ -161,7 +171,8 @@ def empty_buffer(
     if core.plan.by_days:
         heat = FIRST_CHANNEL + core.plan.thermometer if core.plan.thermometer >= 0 else ONE
         _set_rate(buffer, columns - 1, heat, rows)
-    _add_products(sums[WHOLE], buffer, columns, rows)
+    timed = may_drift(core)
+    _add_products(sums[WHOLE], buffer, columns, rows, timed)
     if any_below:
         pivot = core.plan.pivot - buffer[driver, ORIGIN]
         for row in range(rows):
@@ -169,7 +180,7 @@ def empty_buffer(
         for column in range(TIME, columns):
             for row in range(rows):
                 buffer[column, row] *= buffer[ONE, row]
-        _add_products(sums[BELOW], buffer, columns, rows)
+        _add_products(sums[BELOW], buffer, columns, rows, timed)
     core.swing.rows += rows
     core.swing.buffered = 0
 
@@ -228,7 +239,6 @@ def add_swing(event: FloatArray, sums: FloatArray, buffer: FloatArray, columns: 
 
 @inner_kernel
 def clear(sums: FloatArray) -> None:
-    for side in range(len(sums)):
-        for i in range(sums.shape[1]):
-            for j in range(sums.shape[2]):
-                sums[side, i, j] = 0.0
+    flat = sums.flat
+    for at in range(sums.size):
+        flat[at] = 0.0

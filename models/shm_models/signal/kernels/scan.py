@@ -3,7 +3,7 @@
 numba's cache notices edits to this file only, so it carries a digest of the kernels that it
 calls. A test keeps that up to date.
 
-Digest: 41ceb786dfac
+Digest: 9e516fb8d87f
 """
 
 import math

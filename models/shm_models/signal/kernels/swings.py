@@ -155,8 +155,7 @@ def end_swing(
     as_long = abs(swing.rows - swing.last_rows) <= TICK_ROWS
     repeats = as_long and abs(size - swing.last_size) < _REPEAT_SHARE * size
     cycling |= (repeats or core.counter.trusted != 0) and not core.plan.by_days
-    # Sun and shade move gauges for minutes on end, and each in its own way.
-    if core.plan.by_days or not (cycling or core.plan.zero_is_known):
+    if products.may_drift(core) and (core.plan.by_days or not cycling):
         products.remove_trend(sums, products.columns_in_use(core, tracks))
     whole = swing.rows >= _FEWEST_ROWS
     jumped = whole and _has_jumped(core, tracks, buffer, sums)
