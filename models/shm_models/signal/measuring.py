@@ -136,6 +136,9 @@ def _take_event(
     gauge, fit = window.gauges[index], fit_of_side(WHOLE)
     if fit is None:
         return
+    if (follower := gauge.followers.get(MAIN)) and follower.first and _may_have_lanes(window):
+        size = event.bout.largest
+        gauge.feeling = fracture.note_early_lapse(gauge.feeling, fit.gain, size, follower.first)
     stray = _is_a_stray_reversal(window, gauge, fit)
     if (not stray and _goes_unfelt(window, index, fit)) or not window.is_usable(index):
         return

@@ -108,6 +108,18 @@ def test_a_lone_reference_gauge_that_dies_is_named_and_is_no_damage():
     assert not joint.fired("damage", "life")
 
 
+def test_a_gauge_that_never_felt_one_lane_has_not_fractured_when_lorries_keep_to_it():
+    def far(k):
+        return (k % 3 == 1) & (k < 12) | (k >= 30)
+
+    def joint(count):
+        batch = crossings(count, {"a": lambda k: ~far(k)}, lane=far)
+        return watched(against("a", "d"), batch)
+
+    assert not joint(100).changes
+    assert joint(140).fired("damage")
+
+
 def test_a_fracture_is_confirmed_within_a_few_crossings_and_stays():
     joint = watched(against("c"), crossings(200, {"c": step(60, 0.0)}))
     (alert,) = joint.fired("damage")

@@ -1,9 +1,12 @@
 """Signs that a fracture and a failed sensor would both give. None counts before a baseline."""
 
 import math
-from dataclasses import dataclass
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from shm_models.signal.events.fit import LEAST_EXPLAINED, Fit
+from shm_models.signal.events.response import Response
 from shm_models.signal.gauges.faults import KNOWN_WINDOWS, Seen
 from shm_models.signal.gauges.health import Finding, Health
 
@@ -15,8 +18,9 @@ _FULL_SIZE, _OVER_NOISE, _UNFELT_SHARE = 0.3, 3.0, 0.25
 _UNFELT_SIGMAS = 4.0
 # A gauge that still follows the load this closely is sound, and its fall is measured as a change.
 _STILL_FOLLOWS = 0.97
-# A gauge that has twice missed a load and felt the next is out of reach of some loads.
-_KNOWN_LAPSES = 2
+# A gauge that has twice missed a load and felt the next is out of reach of some lane. It must miss
+# this many in a row.
+_KNOWN_LAPSES, _LONGEST_LAPSE = 2, 100
 _RETURNED_EVENTS = 8
 # A faulty gauge that follows the load this closely, at this many times its gain, hides damage.
 FOLLOWS, _GROWN = 0.9, 1.5
@@ -55,12 +59,21 @@ def is_unfelt(
 def feel(known: Feeling, unfelt: bool, fit: Fit, needed: int, learning: bool) -> Feeling:
     """Take one full-sized load. `needed` of them in a row confirm that the gauge is lost."""
     if unfelt:
-        lost = known.missed + 1 >= needed and known.lapses < _KNOWN_LAPSES
+        lost = known.missed + 1 >= (needed if known.lapses < _KNOWN_LAPSES else _LONGEST_LAPSE)
         return Feeling(known.missed + 1, known.lapses, known.lost or lost)
     if not known.lost:
         return Feeling(0, known.lapses + (learning and known.missed > 0))
     felt = known.felt + 1 if fit.explained > FOLLOWS else 0
     return Feeling(0, known.lapses, felt < _RETURNED_EVENTS, felt)
+
+
+def note_early_lapse(
+    known: Feeling, gain: float, size: float, first: Sequence[Response]
+) -> Feeling:
+    """Before there is a baseline, judge a load of this `size` by the `first` ones that were felt."""
+    usual = math.exp(statistics.median(each.value for each in first))
+    full = size >= statistics.median(each.occasion.size for each in first)
+    return replace(known, lapses=known.lapses + (full and abs(gain) < _UNFELT_SHARE * usual))
 
 
 def has_grown(fit: Fit, gain: float) -> bool:
