@@ -5,8 +5,9 @@ from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 from shm_models.arrays import FloatArray
+from shm_models.signal.change.course import Course
 from shm_models.signal.change.departure import OF_NOTE
-from shm_models.signal.change.follower import Course, Follower, carry_over
+from shm_models.signal.change.follower import Follower, carry_over
 from shm_models.signal.events.ranges import Traffic
 from shm_models.signal.events.references import Relations
 from shm_models.signal.events.response import Occasion
@@ -45,6 +46,7 @@ class Gauge:
     sign, gain: of its response at the baseline, and the latest against the leading reference.
     mapping: its last sound fit to that reference: gain, x̄, ȳ.
     succeeds: its baseline is not the first.
+    inherited: it carries a change of note from a state of version 1.
     unmoved: the windows in a row in which others were loaded and it was not.
     coasting: the change that other gauges have seen since this one last gave evidence.
     unsteady, at_odds: the recent shares of windows whose ranges were not constant, and of events
@@ -59,6 +61,7 @@ class Gauge:
     gain: float = 0.0
     units: Units | None = None
     succeeds: bool = False
+    inherited: bool = False
     mapping: tuple[float, float, float] | None = None
     jumped: int = 0
     unmoved: int = 0

@@ -14,13 +14,9 @@ from numpy.typing import NDArray
 
 from shm_models.arrays import FloatArray, IntArray
 from shm_models.errors import ModelInputError
-from shm_models.signal import relating
 from shm_models.signal.change import ratcheting, temperature
 from shm_models.signal.channels import derive_statistics, layout_of
-from shm_models.signal.closed_window import Window, read_window
-from shm_models.signal.closing import close_window
 from shm_models.signal.config import SignalConfig
-from shm_models.signal.first_window import first_records
 from shm_models.signal.gauges.fracture import Feeling
 from shm_models.signal.gauges.health import Health
 from shm_models.signal.gauges.zero import Level
@@ -29,8 +25,12 @@ from shm_models.signal.kernels.records import BEFORE_ROW, LOAD_RANGE, REFERENCE,
 from shm_models.signal.kernels.scan import end_window, find_bad_row, scan
 from shm_models.signal.kernels.workspace import Workspace
 from shm_models.signal.memory import STATE_VERSION, Gauge, Memory, SignalState, copy_of
-from shm_models.signal.next_window import SHORTEST_WINDOW
 from shm_models.signal.observation import GaugeHealth, Loop, Observation, Spectrum
+from shm_models.signal.windows import relating
+from shm_models.signal.windows.closed_window import Window, read_window
+from shm_models.signal.windows.closing import close_window
+from shm_models.signal.windows.first_window import first_records
+from shm_models.signal.windows.next_window import SHORTEST_WINDOW
 
 __all__ = [
     "SignalState",

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from shm_models.arrays import FloatArray
-from shm_models.signal import relating
 from shm_models.signal.change.baseline import LEAST_SCATTER, SERVICE_EVENTS
 from shm_models.signal.change.detection import Detection, foreseen_detection
-from shm_models.signal.closed_window import Window
 from shm_models.signal.events import references
 from shm_models.signal.events.references import Relations
 from shm_models.signal.kernels.records import FIRST_CHANNEL, GAUGE
 from shm_models.signal.memory import FirstEvent
+from shm_models.signal.windows import relating
+from shm_models.signal.windows.closed_window import Window
 
 # The first events are enough, and later ones may hold damage.
 _MOST_EVENTS = 200

@@ -14,7 +14,6 @@ from shm_models.errors import ModelInputError
 from shm_models.signal.change.departure import OF_NOTE, Departure
 from shm_models.signal.change.follower import Follower
 from shm_models.signal.change.temperature import TemperatureFit
-from shm_models.signal.first_window import pair_statistics
 from shm_models.signal.gauges.fracture import Feeling
 from shm_models.signal.gauges.health import Health
 from shm_models.signal.gauges.zero import Level
@@ -22,8 +21,9 @@ from shm_models.signal.kernels import workspace
 from shm_models.signal.kernels.records import GAUGE, MEAN, TABLES, TEMPERATURE, Core, Track
 from shm_models.signal.kernels.spectrum import Usage
 from shm_models.signal.memory import MAIN, Gauge, Memory, SignalState, Units
-from shm_models.signal.next_window import SHORTEST_WINDOW
 from shm_models.signal.observation import Loop, Observation
+from shm_models.signal.windows.first_window import pair_statistics
+from shm_models.signal.windows.next_window import SHORTEST_WINDOW
 
 # The records of version 1, field by field, as the places of today's. Each took eight bytes.
 # "i" and "f" stand for an integer and a float that are no longer kept.
@@ -128,7 +128,7 @@ def _gauge(old: _Gauge) -> Gauge:
     comparable = known.gain and known.softening is None and not health.fault
     last_value = math.log(abs(known.gain)) if comparable else None
     gauge.followers[MAIN] = Follower(departure=departure, last_value=last_value)
-    gauge.succeeds = True
+    gauge.succeeds, gauge.inherited = True, departure.furthest != 0
     gauge.units = Units(known.baseline.gain, known.baseline.load_range)
     gauge.feeling = Feeling(lost=health.fault == "detached" and health.fracture)
     return gauge

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from shm_models.signal.change import sequential
 from shm_models.signal.change.baseline import SERVICE_EVENTS
+from shm_models.signal.change.course import allowance_for
 from shm_models.signal.change.departure import OF_NOTE
-from shm_models.signal.change.follower import allowance_for
 from shm_models.signal.observation import GaugeResponse
 
 # A change must pass a limit by this many standard errors for its estimate surely to do so.

@@ -31,6 +31,9 @@ _WIDTH = 0.17
 _LONGEST_SECONDS, _SHORTEST_SECONDS = 7 * 86_400.0, 1e-3
 # Beyond this share, strays are the usual response.
 _MOST_STRAYS = 0.5
+# In place of the degrees of freedom, this turns an event's greatest log-likelihood ratio into about
+# its mean. A test compares the waits that it foretells with simulated ones.
+_MEAN_RATIO_SCALE = 7.0
 # Odds far past a verdict would only delay its withdrawal.
 _HIGHEST_ODDS = 20.0
 
@@ -86,6 +89,5 @@ def likely_size(odds: FloatArray, tolerated: float) -> tuple[float, float]:
 
 def events_to_confirm(excess: float, scatter: float, evidence: float, most: float) -> int:
     """About how many events confirm a change that passes the allowance by `excess`."""
-    # The mean log-likelihood ratio, fitted to simulated runs of `weigh`.
-    each = (_DEGREES_OF_FREEDOM + 1) / 2 * math.log1p((excess / scatter) ** 2 / 7)
+    each = (_DEGREES_OF_FREEDOM + 1) / 2 * math.log1p((excess / scatter) ** 2 / _MEAN_RATIO_SCALE)
     return max(math.ceil(evidence / min(each, most)), FEWEST_EVENTS)

@@ -25,6 +25,8 @@ _MEMORY, _SETTLING_EVENTS = 0.995, 100
 _NEW_ZERO_SIGMAS, _NEW_ZERO_SHARE = 5.0, 0.15
 # A range is out of proportion to the peak load from this share, beyond this many times its noise.
 _DISPROPORTION, _NOISE_TIMES = 0.05, 4.0
+# It is also so if the peak strain moved by under this share of what damage would have made it.
+_PEAK_SHARE = 0.25
 # It is in proportion after this many changes of load that it missed by under this share of them,
 _PROOFS, _PROVING_MISS = 5, 0.1
 # or if the load has kept within this share for this many rows.
@@ -102,7 +104,7 @@ def watch_proportion(model: PeakModel, rows: Peaks, span: float, noise: float) -
         return model
     peak_miss = abs(now.peak - then.peak * now.load / then.load)
     by_load = miss > abs(load_step) / 2 + noise and abs(load_step) > _DISPROPORTION
-    by_peak = miss > _DISPROPORTION and peak_miss < miss * min(now.span, then.span) / 4
+    by_peak = miss > _DISPROPORTION and peak_miss < _PEAK_SHARE * miss * min(now.span, then.span)
     proofs = model.proofs + (miss < _PROVING_MISS * abs(load_step))
     return replace(model, anchor=now, mean_varies=by_load or by_peak, proofs=proofs)
 

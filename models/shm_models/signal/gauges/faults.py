@@ -46,6 +46,7 @@ _COUNTER_CHANGES = 3
 
 # Spiking: wild values keep coming, with this memory, at this count and this share of samples.
 _SPIKE_MEMORY, _SPIKES, _SPIKE_SHARE = 0.8, 2.5, 1e-4
+_LATELY_SPIKED = _SPIKE_MEMORY**3
 _SPIKES_AT_ONCE, _FLAPPING_SHARE = 8, 0.1
 
 # Clipped: this many samples on one extreme, while the partner moves by this share of the range.
@@ -231,7 +232,7 @@ def check_noise(seen: Seen, residual: float | None) -> Finding | None:
         return None
     if residual is not None and 2 * residual < seen.noise:
         return None
-    if health.spikes > _SPIKE_MEMORY**3:
+    if health.spikes > _LATELY_SPIKED:
         return Finding("spiking", "single values jump away from their neighbours")
     return Finding("noisy", f"its noise has risen to {seen.noise:.3g}")
 

@@ -70,7 +70,7 @@ def feel(known: Feeling, unfelt: bool, fit: Fit, needed: int, learning: bool) ->
 def note_early_lapse(
     known: Feeling, gain: float, size: float, first: Sequence[Response]
 ) -> Feeling:
-    """Before there is a baseline, judge a load of this `size` by the `first` ones that were felt."""
+    """Before there is a baseline, judge a load of this `size` by the `first` that were felt."""
     usual = math.exp(statistics.median(each.value for each in first))
     full = size >= statistics.median(each.occasion.size for each in first)
     return replace(known, lapses=known.lapses + (full and abs(gain) < _UNFELT_SHARE * usual))

@@ -2,12 +2,12 @@
 
 import math
 
-from shm_models.signal.closed_window import Window
 from shm_models.signal.events.fit import LEAST_EXPLAINED
 from shm_models.signal.gauges import faults, fracture
 from shm_models.signal.gauges.faults import FROZEN_SAMPLES
 from shm_models.signal.gauges.health import Finding, judge
 from shm_models.signal.kernels.records import CYCLIC, GAUGE, LOAD_RANGE, STIFFNESS, TICK_ROWS
+from shm_models.signal.windows.closed_window import Window
 
 # A fit this close can stand in for the reference, and one this loose shows nothing usual.
 _MAPPED, _UPSET = 0.8, 0.3

@@ -9,7 +9,6 @@ import numpy as np
 from shm_models.signal.change import baseline
 from shm_models.signal.change import follower as following
 from shm_models.signal.change.follower import Follower
-from shm_models.signal.closed_window import Window
 from shm_models.signal.events import references
 from shm_models.signal.events.fit import LEAST_EXPLAINED, Event, Fit
 from shm_models.signal.events.references import Relations
@@ -24,6 +23,7 @@ from shm_models.signal.kernels.records import (
 )
 from shm_models.signal.kernels.workspace import heating_column
 from shm_models.signal.memory import MAIN, FirstEvent, Memory
+from shm_models.signal.windows.closed_window import Window
 
 # The share of events in which a channel is at odds is that of about the last 1 / this.
 _AT_ODDS_RATE = 0.1

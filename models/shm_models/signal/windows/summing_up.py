@@ -6,7 +6,6 @@ from typing import NamedTuple
 from shm_models.signal.change import ratcheting, sequential
 from shm_models.signal.change.departure import OF_NOTE, as_damage
 from shm_models.signal.channels import measures_load
-from shm_models.signal.closed_window import Window
 from shm_models.signal.events import ranges, statistics
 from shm_models.signal.events.fit import phase_lag
 from shm_models.signal.gauges.fracture import FOLLOWS
@@ -14,6 +13,7 @@ from shm_models.signal.gauges.zero import LevelReading, Warmth
 from shm_models.signal.kernels.records import CYCLIC, GAUGE, MEAN, STIFFNESS, Bout
 from shm_models.signal.memory import PEAKS, RANGES, SIDES, Gauge
 from shm_models.signal.observation import GaugeResponse
+from shm_models.signal.windows.closed_window import Window
 
 # With no gain to correct by, a level counts while the mean load is within this share of its range.
 _SAME_LOAD = 0.05

@@ -5,7 +5,6 @@ import statistics
 
 from shm_models.signal.change import ratcheting
 from shm_models.signal.channels import least_range, measures_load
-from shm_models.signal.closed_window import Window
 from shm_models.signal.events.fit import LEAST_EXPLAINED
 from shm_models.signal.events.statistics import EVENT_ROWS
 from shm_models.signal.gauges.faults import COARSE_REPEATS, STUCK_SAMPLES
@@ -29,6 +28,7 @@ from shm_models.signal.kernels.spectrum import Usage
 from shm_models.signal.kernels.swings import DAY_NS, LONGEST_CROSSING_NS
 from shm_models.signal.kernels.workspace import LATEST, Workspace
 from shm_models.signal.memory import PEAKS
+from shm_models.signal.windows.closed_window import Window
 
 # A window holds at least this many cycles, and at most this share of the monitored age.
 SHORTEST_WINDOW, _SHARE_OF_AGE = 3.0, 0.03
@@ -50,6 +50,10 @@ _RATE_MEMORY = 0.7
 # Cycles without a turning point that end a window: under a constant load, and after a surprise.
 _PATIENT_CYCLES, _UNSURE_CYCLES, _PATIENT_ROWS = 20, 4, 256
 _STUCK_CYCLES = 3
+# A swing whose middle is within this share of its range from zero goes both ways.
+_REVERSING_SHARE = 0.25
+# The end of a day closes its window, so the limit of time must come later.
+_WINDOW_DAYS = 1.5
 # Another channel takes the lead if it is this many times livelier.
 _LIVELIER = 1.5
 _DEAD = ("silent", "stuck", "detached")
@@ -133,7 +137,7 @@ def _learn_size(window: Window) -> None:
     if window.events:
         duty, event = window.seen[plan.driver].track.duty, window.events[-1]
         zero, middle = -duty.load_offset / duty.to_load, event.bout.middle / event.bout.weight
-        reverses = 4 * abs(zero - middle) < event.bout.largest
+        reverses = abs(zero - middle) < _REVERSING_SHARE * event.bout.largest
         plan.pivot = zero if plan.zero_is_known or reverses else event.mean(plan.driver)
 
 
@@ -185,7 +189,7 @@ def _set_length(window: Window, work: Workspace) -> None:
         for index in window.layout.of_kind(TEMPERATURE):
             work.buffer[FIRST_CHANNEL + index, LATEST] = window.seen[index].track.recent.last
     if plan.by_days:
-        least_ns = max(1.5 * DAY_NS, 2 * TICK_ROWS * interval)
+        least_ns = max(_WINDOW_DAYS * DAY_NS, 2 * TICK_ROWS * interval)
     plan.window_ns = round(min(max(window.config.window_seconds * 1e9, least_ns), 1e18))
 
 

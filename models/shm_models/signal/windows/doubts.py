@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 
 from shm_models.signal.change import weather
-from shm_models.signal.change.follower import LARGEST_WEATHER_DOUBT, Course
-from shm_models.signal.closed_window import Window
+from shm_models.signal.change.course import LARGEST_WEATHER_DOUBT, Course
 from shm_models.signal.kernels.records import (
     CYCLIC,
     GAUGE,
@@ -16,7 +15,8 @@ from shm_models.signal.kernels.records import (
 )
 from shm_models.signal.memory import RANGES, Gauge
 from shm_models.signal.observation import GaugeHealth, SignalWarning
-from shm_models.signal.summing_up import with_baseline
+from shm_models.signal.windows.closed_window import Window
+from shm_models.signal.windows.summing_up import with_baseline
 
 # Ranges that would hide a change of more than this watch nothing.
 _WIDEST_ALLOWANCE = 0.5
@@ -127,6 +127,12 @@ def _about_channel(window: Window, index: int) -> Iterator[tuple[str, str]]:
         yield "reference_dropped", f"{name} disagrees with the other references and is left out."
     if kind in (GAUGE, CYCLIC):
         yield from _about_basis(window, index, name)
+    if gauge.inherited:
+        yield (
+            "inherited_change",
+            f"Part of the change in {name} was measured by an earlier release, whose method could "
+            "take traffic or weather for damage. Reprocess the joint to measure it again.",
+        )
     if gauge.units and gauge.course is None:
         yield "relearning", f"{name} is learning a new baseline, and shows no change until then."
     if gauge.is_unsettled or (tally.jumped and gauge.units and index not in window.fresh):

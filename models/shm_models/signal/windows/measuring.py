@@ -3,16 +3,10 @@
 import math
 from collections.abc import Callable
 
-from shm_models.signal import relating
-from shm_models.signal.change import follower as following
 from shm_models.signal.change import lanes, sequential
-from shm_models.signal.change.follower import Follower
-from shm_models.signal.closed_window import Window
-from shm_models.signal.events import ranges, statistics
+from shm_models.signal.events import ranges
 from shm_models.signal.events.fit import LEAST_EXPLAINED, Event, Fit, fit_pair
-from shm_models.signal.events.ranges import WIDEST_SPREAD, Traffic
 from shm_models.signal.events.response import Occasion, Response
-from shm_models.signal.events.statistics import PeakModel
 from shm_models.signal.gauges import fracture
 from shm_models.signal.gauges.faults import COARSE_REPEATS
 from shm_models.signal.kernels.records import (
@@ -25,17 +19,18 @@ from shm_models.signal.kernels.records import (
     TEMPERATURE,
     WHOLE,
 )
-from shm_models.signal.memory import MAIN, PEAKS, RANGES, SIDES, Gauge, Units
+from shm_models.signal.memory import MAIN, SIDES, Gauge, Units
+from shm_models.signal.windows import relating
+from shm_models.signal.windows.closed_window import Window
+from shm_models.signal.windows.series import REPRESENTABLE, follow, keep_units, may_have_lanes
+from shm_models.signal.windows.unfitted import take_ranges, take_rows, take_traffic
 
 # A response that falls below this share of the baseline's, or reverses, counts as this.
 _LOWEST_RESPONSE = 0.02
 # Each side must hold this share of the load's rms about its own mean. A sine's sides hold 0.44.
 _SIDE_SHARE = 0.3
-# The share of unsteady windows is that of about the last 1 / this.
-_UNSTEADY_RATE = 0.1
+# Within this many cycles of the start, a range under this share of the mean load is a ramp's.
 _RAMP_CYCLES, _RAMP_SHARE = 50, 0.25
-_CHANNELS_BLIND_TO_LANES = 4
-_REPRESENTABLE = 1e-30, 1e30
 
 
 def measure(window: Window) -> None:
@@ -55,15 +50,15 @@ def measure(window: Window) -> None:
             _take_event(window, event, index, fit_of_side)
         if core.plan.reference < 0 and core.plan.driver in gauges and not core.plan.by_days:
             bout = event.bout
-            _take_traffic(window, core.plan.driver, bout.swings, bout.weight, bout.size)
+            take_traffic(window, core.plan.driver, bout.swings, bout.weight, bout.size)
     for index in gauges:
         if window.gauges[index].basis == "constant_load" and window.is_sound(index):
-            _take_ranges(window, index)
+            take_ranges(window, index)
         if window.gauges[index].feeling.lost:
             window.findings[index] = fracture.UNFELT
     for index in layout.of_kind(STIFFNESS, CYCLIC):
         if window.is_sound(index):
-            _take_rows(window, index)
+            take_rows(window, index)
 
 
 def is_off_scale(gauge: Gauge) -> bool:
@@ -110,33 +105,13 @@ def _against_one(
     return lambda side: whole if side == WHOLE else fit_pair(event, reference, index, noise, side)
 
 
-def _may_have_lanes(window: Window) -> bool:
-    """A load cell reads the same whichever way the load came, and many gauges tell the lane."""
-    core = window.core
-    if window.layout.channels[0].role == "load" or core.clock.by_rows or core.plan.by_days:
-        return False
-    return 1 < core.rules.waves <= _CHANNELS_BLIND_TO_LANES
-
-
-def _follow(window: Window, index: int, series: str, now: Response) -> bool:
-    gauge, softening = window.gauges[index], window.layout.channels[index].softening_per_degc
-    follower = gauge.followers.setdefault(series, Follower())
-    has_lanes = series == MAIN and _may_have_lanes(window)
-    fresh = following.follow(follower, now, 0.0 if series == SIDES else softening, has_lanes)
-    if fresh and series in (gauge.leading, RANGES):
-        window.fresh.add(index)
-    elif series == gauge.leading:
-        window.fresh.discard(index)
-    return fresh
-
-
 def _take_event(
     window: Window, event: Event, index: int, fit_of_side: Callable[[int], Fit | None]
 ) -> None:
     gauge, fit = window.gauges[index], fit_of_side(WHOLE)
     if fit is None:
         return
-    if (follower := gauge.followers.get(MAIN)) and follower.first and _may_have_lanes(window):
+    if (follower := gauge.followers.get(MAIN)) and follower.first and may_have_lanes(window):
         size = event.bout.largest
         gauge.feeling = fracture.note_early_lapse(gauge.feeling, fit.gain, size, follower.first)
     stray = _is_a_stray_reversal(window, gauge, fit)
@@ -145,7 +120,7 @@ def _take_event(
     if stray or fit.explained < LEAST_EXPLAINED:
         window.unresponsive.add(index)
         return
-    if not _REPRESENTABLE[0] < abs(fit.gain) < _REPRESENTABLE[1]:
+    if not REPRESENTABLE[0] < abs(fit.gain) < REPRESENTABLE[1]:
         return
     occasion, course, gain = window.occasion(event.bout), gauge.course, abs(fit.gain)
     if course is None:
@@ -155,7 +130,7 @@ def _take_event(
         gauge.sign = math.copysign(1.0, fit.gain)
     else:
         gain = max(gauge.sign * fit.gain, _LOWEST_RESPONSE * math.exp(course.zero))
-    _follow(window, index, MAIN, Response(math.log(gain), fit.error, occasion, widened=fit.widened))
+    follow(window, index, MAIN, Response(math.log(gain), fit.error, occasion, widened=fit.widened))
     if gauge.course:
         _note_units(window, event, index)
         _take_sides(window, index, occasion, fit, fit_of_side(ABOVE), fit_of_side(BELOW))
@@ -202,16 +177,9 @@ def _note_units(window: Window, event: Event, index: int) -> None:
     cycled = event.bout.cycling and tally.ranges
     load_range = ranges.typical_range(tally) if cycled else event.bout.size / event.bout.weight
     if gauge.basis == "load":
-        _keep_units(gauge, load_range)
+        keep_units(gauge, load_range)
     elif gauge.units is None and event.rms(reference):
         gauge.units = Units(event.rms(index) / event.rms(reference), load_range)
-
-
-def _keep_units(gauge: Gauge, load_range: float) -> None:
-    """They follow the first baseline as it is refined, and outlast a later one."""
-    course = gauge.course
-    if course and (gauge.units is None or not gauge.succeeds):
-        gauge.units = Units(math.exp(course.zero), (gauge.units or (0.0, load_range))[1])
 
 
 def _take_sides(
@@ -225,86 +193,4 @@ def _take_sides(
         against_driver = window.events[-1].covariance(window.core.plan.driver, index)
         value = math.copysign(1.0, against_driver) * math.log(abs(above.gain / below.gain))
         error = math.hypot(above.error, below.error)
-        _follow(window, index, SIDES, Response(value, error, occasion, widened=whole.widened))
-
-
-def _note_steadiness(gauge: Gauge, steady: bool) -> bool:
-    gauge.unsteady += _UNSTEADY_RATE * ((not steady) - gauge.unsteady)
-    return steady and gauge.is_steady
-
-
-def _take_ranges(window: Window, index: int) -> None:
-    gauge, seen = window.gauges[index], window.seen[index]
-    found = ranges.constant_range(seen.track)
-    shows_load = seen.track.tally.ranges >= 2 or any(not e.bout.cycling for e in window.events)
-    if not (seen.is_loaded and shows_load and _note_steadiness(gauge, found is not None) and found):
-        return
-    gauge.gain, error = found
-    occasion = window.occasion(window.core.alike)._replace(size=gauge.gain, cycling=True)
-    _follow(window, index, MAIN, Response(math.log(gauge.gain), error, occasion))
-    _keep_units(gauge, 1.0)
-
-
-def _take_traffic(window: Window, index: int, swings: float, squares: float, cubes: float) -> None:
-    gauge = window.gauges[index]
-    if not window.is_sound(index) or (gauge.basis == "constant_load" and gauge.is_steady):
-        return
-    occasion = window.occasion(window.core.alike)
-    traffic = (gauge.traffic or Traffic(window.seconds)).add(swings, squares, cubes, occasion.degc)
-    gauge.traffic = traffic
-    if traffic.is_whole(window.seconds):
-        occasion = occasion._replace(size=1.0, cycling=False, degc=traffic.degc)
-        gauge.traffic = Traffic(window.seconds)
-        _follow(window, index, RANGES, Response(math.log(traffic.size), 0.0, occasion))
-        if gauge.followers[RANGES].course:
-            gauge.units = gauge.units or Units(traffic.size, 1.0)
-
-
-def _take_rows(window: Window, index: int) -> None:
-    gauge, track, reference = (
-        window.gauges[index],
-        window.seen[index].track,
-        window.core.plan.reference,
-    )
-    found, rows = statistics.mean_of_rows(track), track.tally.turns
-    if found is None or (gauge.basis == "load" and not window.is_sound(reference)):
-        return
-    mean, error = found
-    if not _REPRESENTABLE[0] < mean < _REPRESENTABLE[1]:
-        return
-    error, load_range = error / mean, track.reduced.load_range / track.reduced.weight or 1.0
-    size = track.tally.largest_range or (mean if gauge.basis != "logger" else 1.0)
-    occasion = window.occasion(window.core.alike)._replace(size=size, cycling=True)
-    gauge.gain, gauge.sign = 1 / mean if gauge.basis == "logger" else mean, 1.0
-    if gauge.basis in ("traffic", "constant_load"):
-        _take_traffic(window, index, rows, rows * mean**2, rows * mean**3)
-        steady = error * math.sqrt(rows) < WIDEST_SPREAD
-        if gauge.basis == "traffic" or not _note_steadiness(gauge, steady):
-            return
-    if track.peaks.n and not window.layout.gives_load_range:
-        _take_peaks(window, index, occasion)
-    if not (gauge.peaks and gauge.peaks.mean_varies):
-        _follow(window, index, MAIN, Response(math.log(gauge.gain), error, occasion))
-    if gauge.leading != PEAKS:
-        _keep_units(gauge, load_range)
-    elif gauge.course:
-        gauge.units = gauge.units or Units(gauge.gain, load_range)
-
-
-def _take_peaks(window: Window, index: int, occasion: Occasion) -> None:
-    gauge, track = window.gauges[index], window.seen[index].track
-    sums, model = track.peaks, gauge.peaks or PeakModel()
-    span = gauge.gain * abs(sums.f / sums.n) * (1 - window.config.load_ratio)
-    noise = track.noise.level / gauge.gain / math.sqrt(sums.n)
-    gauge.peaks, found = statistics.take_peaks(
-        statistics.watch_proportion(model, sums, span, noise), sums
-    )
-    track.duty.side = gauge.peaks.side
-    by_range = gauge.followers.pop(MAIN, None) if gauge.peaks.mean_varies else None
-    # What the range showed while it spoke for the gauge still stands.
-    if by_range and (model.is_proportional or gauge.succeeds):
-        gauge.followers[PEAKS], gauge.succeeds = following.carry_over(by_range), True
-    if found and window.is_sound(track.duty.partner):
-        occasion = occasion._replace(size=1.0, cycling=False)
-        response = Response(math.log(found.ratio), found.error, occasion, found.doubt)
-        _follow(window, index, PEAKS, response)
+        follow(window, index, SIDES, Response(value, error, occasion, widened=whole.widened))

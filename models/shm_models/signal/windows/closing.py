@@ -2,14 +2,14 @@
 
 import math
 
-from shm_models.signal import doubts, measuring, next_window, summing_up
-from shm_models.signal.closed_window import Window
 from shm_models.signal.gauges import screening
 from shm_models.signal.kernels import spectrum
 from shm_models.signal.kernels.records import LOOP_POINTS, ONE, WHOLE
 from shm_models.signal.kernels.scan import take_spectrum
 from shm_models.signal.kernels.workspace import Workspace
 from shm_models.signal.observation import Loop, Observation, Spectrum
+from shm_models.signal.windows import doubts, measuring, next_window, summing_up
+from shm_models.signal.windows.closed_window import Window
 
 # A counter that starts this far beyond the cycles seen tells of a joint that was not new.
 _LATE_CYCLES = 1000

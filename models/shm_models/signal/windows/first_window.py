@@ -16,7 +16,7 @@ from shm_models.signal.kernels.records import (
     Rules,
     Track,
 )
-from shm_models.signal.next_window import SHORTEST_WINDOW
+from shm_models.signal.windows.next_window import SHORTEST_WINDOW
 
 
 def pair_statistics(tracks: list[Track]) -> None:
