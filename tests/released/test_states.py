@@ -31,9 +31,10 @@ def test_it_opens_whole_and_then_sees_a_change(path, name):
     assert not joint.fired("damage", "sensor")
     before = joint.view()
     # The first release was misled by two of these. Its verdict stands, and is marked as its own.
-    misled = abs(shown["stiffness_ratio"] - 1) > 0.05
+    released = shown["stiffness_ratio"] or 1
+    misled = abs(released - 1) > 0.05
     assert any("an earlier release" in warning for warning in before.warnings) == misled
-    assert before.stiffness_ratio == pytest.approx(shown["stiffness_ratio"], abs=0.04)
+    assert before.stiffness_ratio == pytest.approx(released, abs=0.04)
     after = joint.feed(later.rows(slice(split, None))).view()
     assert len(joint.fired("damage")) == (not misled)
     rise = (1 + after.responses[0].change) / (1 + before.responses[0].change)
