@@ -20,6 +20,8 @@ _PERIODS_PER_AGE = 24
 # So many periods within this share of each other are a new, steady duty.
 _STEADY_PERIODS = 4
 _STEADY_WITHIN = 0.15
+# A lighter one within this many standard deviations of the earlier periods is only a lull.
+_LULL_SIGMAS = 2.0
 _DEVIATES = np.linspace(-3.5, 3.5, 29)
 _WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 
@@ -133,9 +135,12 @@ def _steady_from(seconds: FloatArray, wear: FloatArray) -> int:
     usual = rates[-_STEADY_PERIODS:].mean()
     departures = np.flatnonzero(np.abs(rates - usual) > _STEADY_WITHIN * usual)
     # Rest is no duty to plan by: the joint will be loaded again.
-    if usual > 0 and len(departures) and departures[-1] < len(rates) - _STEADY_PERIODS:
-        return int(departures[-1]) + 1
-    return 0
+    if not (usual > 0 and len(departures) and departures[-1] < len(rates) - _STEADY_PERIODS):
+        return 0
+    first = int(departures[-1]) + 1
+    earlier = rates[:first]
+    lull = earlier.mean() - _LULL_SIGMAS * earlier.std() < usual < earlier.mean()
+    return 0 if lull else first
 
 
 def _pace(rate: float, lengths: FloatArray, wear: FloatArray) -> Pace:

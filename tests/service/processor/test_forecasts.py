@@ -88,6 +88,14 @@ def test_a_new_steady_duty_replaces_the_old_one():
     assert duty.by_time.rate == pytest.approx(5000 / DAY_S, rel=0.01)
 
 
+def test_a_lull_in_an_unsteady_duty_is_not_taken_for_a_lighter_one():
+    weeks = np.repeat(np.tile([600, 1400], 14), 7).tolist()
+    lull = daily(weeks + [700] * 35, [2.0] * 231)
+    lighter = daily([1000] * 196 + [700] * 35, [2.0] * 231)
+    assert lull.by_time.rate * DAY_S == pytest.approx(950, rel=0.05)
+    assert lighter.by_time.rate * DAY_S == pytest.approx(700, rel=0.02)
+
+
 def test_a_spell_of_rest_is_not_taken_for_the_future():
     duty = daily([1000] * 100 + [0] * 40, [2.0] * 140)
     assert 400 < duty.by_time.rate * DAY_S < 1000
