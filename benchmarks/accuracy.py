@@ -15,9 +15,9 @@ from shm_models.prognosis.calibrate import calibrate
 from shm_models.prognosis.forecast import forecast
 from shm_models.prognosis.history import follow
 from shm_models.prognosis.scores import score, trial
-from shm_service.files.campaigns import load_campaign
-from shm_service.joint_types.backtest_report import score_table
-from shm_service.joint_types.from_campaign import specimens_of
+from shm_service.lab.backtest_report import score_table
+from shm_service.lab.calibration import specimens_of
+from shm_service.lab.campaigns import load_campaign
 from tests.support.campaigns import LAWS, simulate_campaign, simulate_specimen
 
 

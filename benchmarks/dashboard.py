@@ -10,8 +10,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from shm_service.alerts.tables import alerts
 from shm_service.settings import Settings
+from shm_service.store.alert_tables import alerts
 from shm_service.store.database import open_database
 from shm_service.store.tables import joint_summaries, joints, streams
 from tests.support.dashboard import add, recent

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from shm_models.mechanics.geometry import Gauge
-from shm_service.joint_types.document import JointType
+from shm_service.joints.registration import JointSpec
+from shm_service.joints.type_file import JointType
 from shm_service.processor.config import build_config
-from shm_service.processor.documents import JointSpec
 from shm_service.processor.step import initial_state, step
 from shm_service.processor.views import forecast_view, state_view
 from tests.support.debonding import CHANNELS, DOUBLE, SINGLE, GrowingDebond, noisy_readings

@@ -19,11 +19,11 @@ import numpy as np
 from shm_connectors.simulator.faults import FAULTS, Fault
 from shm_connectors.simulator.field import Scenario, Simulation, simulate
 from shm_connectors.timestamps import parse_time
-from shm_service.alerts.evaluation import Episode
 from shm_service.demo.fleet import simulated_type
+from shm_service.joints.registration import JointSpec
 from shm_service.processor.assessment import Assessment
 from shm_service.processor.config import build_config
-from shm_service.processor.documents import JointSpec
+from shm_service.processor.rule_evaluation import Episode
 from shm_service.processor.state import JointState
 from shm_service.processor.step import initial_state, step
 

@@ -19,9 +19,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from shm_connectors.batch import Batch
-from shm_service.fleet.exports import Sweep
-from shm_service.processor.documents import JointSpec
-from shm_service.runtime import Runtime
+from shm_service.joints.registration import JointSpec
+from shm_service.pipeline.archive.exports import Sweep
+from shm_service.pipeline.runtime import Runtime
 from shm_service.settings import Settings
 from tests.support.ageing_joint import pieces
 from tests.support.fleet import Worker, as_env, influx_settings, kafka_settings

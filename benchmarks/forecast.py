@@ -16,7 +16,7 @@ from shm_connectors.files.campaign import read_campaign
 from shm_connectors.simulator.joint import draw_joint
 from shm_connectors.simulator.laboratory import write_campaign
 from shm_models.prognosis import tracker
-from shm_service.joint_types.from_campaign import make_joint_type
+from shm_service.lab.calibration import make_joint_type
 
 SAMPLES, STEPS = 100, 1000
 WINDOWS = 5000

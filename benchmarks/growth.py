@@ -11,10 +11,10 @@ from contextlib import closing
 import numpy as np
 
 from benchmarks.live_fleet import CHANNELS, age, draw_ages, readings, resident_mb
-from shm_service.processor.documents import JointSpec
+from shm_service.answers.queries import current
+from shm_service.joints.registration import JointSpec
+from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.state import encode_state
-from shm_service.queries import current
-from shm_service.runtime import Runtime
 from shm_service.settings import Settings
 from shm_service.store.extremes import chart, summarise_pending
 from shm_service.store.streams import BEGINNING_NS, END_NS

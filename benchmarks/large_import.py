@@ -65,8 +65,8 @@ def run_import(path: Path, data: Path) -> dict[str, float]:
 
 
 def processed_samples(data: Path) -> int:
-    from shm_service import queries
-    from shm_service.files.destinations import open_store
+    from shm_service.answers import queries
+    from shm_service.transfer.destinations import open_store
 
     with open_store(data, None) as service:
         return queries.current(service, "j").state.samples

@@ -10,9 +10,9 @@ from pylife.stress.rainflow import AbstractRecorder, FourPointDetector
 from benchmarks.rainflow import band_limited
 from shm_connectors.batch import Batch
 from shm_models.signal import stream
-from shm_service.joint_types.builtin import builtin_types
+from shm_service.joints.builtin_types import builtin_types
+from shm_service.joints.registration import JointSpec
 from shm_service.processor.config import build_config
-from shm_service.processor.documents import JointSpec
 from shm_service.processor.step import _Run, initial_state, step
 from tests.support.ageing_joint import pieces
 from tests.support.bridge import statistics_channels, ten_minute_rows

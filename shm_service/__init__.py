@@ -1,1 +1,11 @@
 """The monitoring service: stores, processor, alerts, API, dashboard and command line."""
+
+import lazy_loader
+
+from shm_models._old_paths import serve_old_paths
+from shm_service._moved import MOVED
+
+serve_old_paths(MOVED)
+
+# The public names are listed in __init__.pyi, and each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

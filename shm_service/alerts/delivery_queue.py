@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS, format_time
 from shm_service.alerts.documents import Notice
-from shm_service.alerts.tables import deliveries, delivery_lines, webhooks
+from shm_service.store.alert_tables import deliveries, delivery_lines, webhooks
 
 CLAIM_NS = 6 * SECOND_NS
 _LONGEST_WAIT_S = 3600

@@ -13,10 +13,10 @@ import sqlalchemy as sa
 from shm_service.alerts import delivery_queue, paging, sender
 from shm_service.alerts.delivery_queue import Job, Outcome
 from shm_service.alerts.silence_alarm import SilenceAlarm
-from shm_service.alerts.tables import alerts
 from shm_service.alerts.targets import Guard
 from shm_service.errors import UnavailableError
 from shm_service.settings import Settings
+from shm_service.store.alert_tables import alerts
 from shm_service.store.database import Database
 
 _log = logging.getLogger(__name__)

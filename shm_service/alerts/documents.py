@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, Field
 
 from shm_connectors.timestamps import format_time
-from shm_service.alerts.evaluation import Cause, Severity
-from shm_service.alerts.metrics import Kind
 from shm_service.alerts.wording import alert_title, describe_causes
+from shm_service.joints.rule_metrics import Kind
+from shm_service.processor.rule_evaluation import Cause, Severity
 
 State = Literal["firing", "acknowledged", "resolved"]
 NoticeType = Literal[

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from shm_connectors.timestamps import format_time
 from shm_service.alerts.documents import AlertEvent, alert_from
-from shm_service.alerts.tables import alert_events
+from shm_service.store.alert_tables import alert_events
 
 Step = Literal[
     "alert.fired", "alert.escalated", "alert.updated", "alert.acknowledged", "alert.resolved"

@@ -4,7 +4,7 @@
 """
 
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,11 +12,11 @@ import sqlalchemy as sa
 
 from shm_service.alerts import events, paging, silences
 from shm_service.alerts.documents import Alert, AlertEvent, State, alert_from, optional_time
-from shm_service.alerts.evaluation import Severity
-from shm_service.alerts.metrics import Kind
 from shm_service.alerts.outbox import OPEN
-from shm_service.alerts.tables import alerts
 from shm_service.errors import ConflictError, NotFoundError
+from shm_service.joints.rule_metrics import Kind
+from shm_service.processor.rule_evaluation import Severity
+from shm_service.store.alert_tables import alerts
 
 # The joints that are not being watched, and so must not be shown as healthy.
 SILENT_JOINTS = sa.select(alerts.c.joint).where(OPEN, alerts.c.kind == "silence")
@@ -58,21 +58,6 @@ def list_alerts(
     query = sa.select(alerts).where(*which).order_by(*order).limit(limit).offset(offset)
     rows = connection.execute(query).mappings().all()
     return _shown(connection, map(dict, rows)), connection.execute(count).scalar_one()
-
-
-def count_open(
-    connection: sa.Connection, joints: Collection[str] | None = None, held_to: str | None = None
-) -> dict[str, dict[str, int]]:
-    """For each joint that has open alerts, their number by severity."""
-    query = sa.select(alerts.c.joint, alerts.c.severity, sa.func.count()).where(OPEN)
-    if joints is not None:
-        query = query.where(alerts.c.joint.in_(joints))
-    if held_to is not None:
-        query = query.where(alerts.c.structure == held_to)
-    counts: dict[str, dict[str, int]] = {}
-    for joint, severity, count in connection.execute(query.group_by("joint", "severity")):
-        counts.setdefault(joint, {"warning": 0, "critical": 0})[severity] = count
-    return counts
 
 
 def get_alert(connection: sa.Connection, alert_id: str, held_to: str | None = None) -> Alert:

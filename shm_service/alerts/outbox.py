@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS
 from shm_service.alerts import events, paging
-from shm_service.alerts.evaluation import AlertChange, Episode, RuleState
-from shm_service.alerts.tables import alerts
+from shm_service.processor.rule_evaluation import AlertChange, Episode, RuleState
+from shm_service.store.alert_tables import alerts
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -84,17 +84,7 @@ def _may_be_on_its_way(row: paging.Row) -> bool:
     """A new alert of silent channels only, which a batch with those channels would withdraw."""
     if row["told"] is not None or row["state"] != "firing" or row["kind"] != "sensor":
         return False
-    return all(
-        cause["metric"] == "faulty_gauges"
-        and f"{cause['detail']}, ".count(" silent, ") == cause["value"]
-        for cause in row["causes"]
-    )
-
-
-def move(connection: sa.Connection, joint_id: str, structure: str) -> None:
-    """Have a joint's alerts follow it to another structure."""
-    elsewhere = (alerts.c.joint == joint_id) & (alerts.c.structure != structure)
-    connection.execute(alerts.update().where(elsewhere).values(structure=structure))
+    return all(set(cause.get("faults", ())) == {"silent"} for cause in row["causes"])
 
 
 class Ledger:

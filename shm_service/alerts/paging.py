@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from shm_connectors.timestamps import SECOND_NS, format_time
 from shm_service.alerts import delivery_queue, silences
 from shm_service.alerts.documents import Alert, Notice, NoticeType, alert_from
-from shm_service.alerts.settings import AlertSettings
-from shm_service.alerts.tables import alerts, webhooks
+from shm_service.settings.alerting import AlertSettings
+from shm_service.store.alert_tables import alerts, webhooks
 from shm_service.store.tables import joint_summaries
 
 Row = dict[str, Any]

@@ -12,7 +12,9 @@ import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS
 from shm_service.alerts import paging
-from shm_service.alerts.evaluation import (
+from shm_service.alerts.outbox import OPEN, Ledger
+from shm_service.joints.rules import ResolvedRule
+from shm_service.processor.rule_evaluation import (
     AlertChange,
     Cause,
     Episode,
@@ -20,10 +22,8 @@ from shm_service.alerts.evaluation import (
     conditions_met,
     crossed,
 )
-from shm_service.alerts.outbox import OPEN, Ledger
-from shm_service.alerts.rules import ResolvedRule
-from shm_service.alerts.settings import AlertSettings
-from shm_service.alerts.tables import alerts
+from shm_service.settings.alerting import AlertSettings
+from shm_service.store.alert_tables import alerts
 from shm_service.store.database import Database
 from shm_service.store.registry import Registry
 from shm_service.store.tables import joint_summaries, joints, streams

@@ -12,10 +12,10 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from shm_connectors.errors import InputError
 from shm_connectors.timestamps import SECOND_NS, format_time
 from shm_service.alerts.documents import Alert, Name, Note
-from shm_service.alerts.evaluation import Severity
-from shm_service.alerts.metrics import Kind
-from shm_service.alerts.tables import alerts, silences
 from shm_service.errors import NotFoundError
+from shm_service.joints.rule_metrics import Kind
+from shm_service.processor.rule_evaluation import Severity
+from shm_service.store.alert_tables import alerts, silences
 from shm_service.store.tables import joints
 
 _FURTHEST_DAYS = 366

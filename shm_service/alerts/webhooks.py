@@ -15,12 +15,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from shm_connectors.timestamps import SECOND_NS, format_time
 from shm_service.alerts import delivery_queue
 from shm_service.alerts.documents import Name, Note, Notice, NoticeType, optional_time
-from shm_service.alerts.evaluation import Severity
 from shm_service.alerts.formats import Format, headline
-from shm_service.alerts.metrics import Kind
-from shm_service.alerts.tables import deliveries, webhooks
 from shm_service.alerts.targets import redact
 from shm_service.errors import ConflictError, ForbiddenError, NotFoundError
+from shm_service.joints.rule_metrics import Kind
+from shm_service.processor.rule_evaluation import Severity
+from shm_service.store.alert_tables import deliveries, webhooks
 
 DeliveryState = Literal["pending", "delivered", "failed", "cancelled"]
 

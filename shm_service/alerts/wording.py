@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shm_service.alerts.evaluation import Cause
-from shm_service.alerts.metrics import METRICS
+from shm_service.joints.rule_metrics import METRICS
+from shm_service.processor.rule_evaluation import Cause
 
 _SUBJECTS = {
     "damage": "Damage",

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shm_service.files.pairs import roles_of
+from shm_service.lab.option_pairs import roles_of
 
 if TYPE_CHECKING:
     from shm_connectors.files.table import ReadOptions

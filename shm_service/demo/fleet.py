@@ -6,9 +6,9 @@ from pathlib import Path
 from shm_connectors.simulator.faults import Fault
 from shm_connectors.simulator.field import Scenario, Simulation, simulate
 from shm_connectors.simulator.laboratory import write_campaign
-from shm_service.files.campaigns import load_campaign
-from shm_service.joint_types.document import JointType
-from shm_service.joint_types.from_campaign import make_joint_type
+from shm_service.joints.type_file import JointType
+from shm_service.lab.calibration import make_joint_type
+from shm_service.lab.campaigns import load_campaign
 
 TYPE_ID = "simulated-double-lap"
 DAYS = 300

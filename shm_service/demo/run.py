@@ -14,11 +14,11 @@ from shm_connectors.batch import Batch
 from shm_connectors.client import Client, joint_path
 from shm_connectors.simulator.field import Simulation
 from shm_connectors.timestamps import format_time, parse_time
-from shm_service.api.server import running
 from shm_service.demo.fleet import BURST_EVERY_S, TYPE_ID, demo_joints, simulated_type
 from shm_service.demo.receiver import Inbox, receiving
-from shm_service.replay import processed_state
 from shm_service.settings import Settings
+from shm_service.transfer.replay import processed_state
+from shm_service.web.api.server import running
 
 _BURSTS_A_ROUND = 28
 # The forecast that is set beside the truth is the first one after this share of the life.

@@ -11,8 +11,8 @@ from shm_models.mechanics.assessment import metrics as bond_metrics
 from shm_models.mechanics.bond_line_state import BondLineState
 from shm_models.prognosis import tracker
 from shm_models.signal.observation import Observation
+from shm_service.joints.registration import JointEvent
 from shm_service.processor.config import JointConfig
-from shm_service.processor.documents import JointEvent
 from shm_service.processor.usage import Usage, record
 
 _WIDE_ERROR = 0.015

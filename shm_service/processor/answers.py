@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 from shm_models.fatigue.stream import FatigueReport
 from shm_models.mechanics.assessment import BondLineAssessment, StressProfile
 from shm_models.signal.observation import GaugeHealth, Loop, Spectrum
-from shm_service.joint_types.document import BacktestSummary
+from shm_service.joints.type_file import BacktestSummary
 from shm_service.processor.assessment import Dates, Quantiles, Status
 from shm_service.processor.detection import ResponseAnswer
 

@@ -11,9 +11,9 @@ from shm_models.errors import ModelInputError
 from shm_models.mechanics import bond_line
 from shm_models.mechanics.bond_line_state import BondLineConfig
 from shm_models.signal.config import LOAD_STATISTICS, Channel, SignalConfig
-from shm_service.alerts.rules import ResolvedRule, Rule, resolve_rules
-from shm_service.joint_types.document import JointType
-from shm_service.processor.documents import ChannelSpec, JointEvent, JointSpec
+from shm_service.joints.registration import ChannelSpec, JointEvent, JointSpec
+from shm_service.joints.rules import ResolvedRule, Rule, resolve_rules
+from shm_service.joints.type_file import JointType
 from shm_service.processor.peaks import Watch, build_watches
 
 _NOT_GAUGES = ("temperature", "cycle_count")

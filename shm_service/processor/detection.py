@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from shm_models.signal.change.detection import Detection, detection
 from shm_models.signal.observation import GaugeResponse, Observation
-from shm_service.alerts.rules import ResolvedRule
+from shm_service.joints.rules import ResolvedRule
 
 
 class ResponseAnswer(BaseModel):

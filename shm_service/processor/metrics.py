@@ -9,7 +9,7 @@ from shm_models.mechanics import assessment as bond_line
 from shm_models.prognosis.indicators import STIFFNESS_POWER
 from shm_models.signal.config import RESPONDING_ROLES
 from shm_models.signal.observation import GaugeResponse, Observation
-from shm_service.alerts.rules import ResolvedRule
+from shm_service.joints.rules import ResolvedRule
 from shm_service.processor.ageing import Ageing, ratcheting_rate
 from shm_service.processor.config import JointConfig
 from shm_service.processor.outlook import Outlook

@@ -10,7 +10,7 @@ from shm_connectors.batch import Values
 from shm_models.arrays import FloatArray
 from shm_models.signal.config import Channel
 from shm_models.signal.observation import GaugeHealth
-from shm_service.alerts.rules import ResolvedRule
+from shm_service.joints.rules import ResolvedRule
 
 # A peak is reported again once it exceeds the last one reported by this factor.
 _RECORD_STEP = 1.02

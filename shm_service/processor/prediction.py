@@ -10,10 +10,10 @@ from shm_models.arrays import FloatArray
 from shm_models.mechanics.assessment import debond_life
 from shm_models.prognosis import tracker
 from shm_models.prognosis.distribution import LifeDistribution
+from shm_service.joints.registration import epoch_ns
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Dates, Quantiles
 from shm_service.processor.config import JointConfig
-from shm_service.processor.documents import epoch_ns
 from shm_service.processor.usage import DAY_S, Duty, Pace, at_pace, recent_duty
 
 LEVELS = (0.05, 0.5, 0.95)

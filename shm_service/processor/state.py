@@ -8,12 +8,12 @@ from shm_connectors.errors import InputError
 from shm_models.errors import ModelInputError
 from shm_models.signal.stream import SignalState
 from shm_models.signal.upgrade import FirstState, upgrade
-from shm_service.alerts.evaluation import RuleState
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Status
 from shm_service.processor.outlook import Outlook
 from shm_service.processor.peaks import Peaks
-from shm_service.state_codec import pack, unpack
+from shm_service.processor.rule_evaluation import RuleState
+from shm_service.processor.state_codec import pack, unpack
 
 _FIRST_VERSION, _VERSION = b"\x01", b"\x02"
 

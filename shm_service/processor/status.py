@@ -2,10 +2,10 @@
 
 from shm_models.mechanics.debond_estimate import MISFIT_LIMIT
 from shm_models.signal.observation import Observation
-from shm_service.alerts.evaluation import RuleState
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Status
 from shm_service.processor.outlook import Outlook
+from shm_service.processor.rule_evaluation import RuleState
 
 # Warnings under which a change of response could be going unseen.
 CHANGE_DOUBTS = frozenset(

@@ -9,18 +9,18 @@ from shm_connectors.batch import Batch, Times
 from shm_connectors.errors import InputError
 from shm_models.signal import stream
 from shm_models.signal.observation import Observation
-from shm_service.alerts.evaluation import AlertChange, RuleState, evaluate, resolve_all
-from shm_service.alerts.rules import ResolvedRule
+from shm_service.joints.registration import JointEvent
+from shm_service.joints.rules import ResolvedRule
 from shm_service.processor import ageing, metrics, outlook
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Assessment
 from shm_service.processor.canonical import Readings, canonical
 from shm_service.processor.config import JointConfig, event_channel
-from shm_service.processor.documents import JointEvent
 from shm_service.processor.history import assessment_of, is_news, status_of
 from shm_service.processor.outlook import Outlook
 from shm_service.processor.peaks import Peaks, distrusted, records, trigger
 from shm_service.processor.prediction import Prediction, predict
+from shm_service.processor.rule_evaluation import AlertChange, RuleState, evaluate, resolve_all
 from shm_service.processor.state import JointState, Recorded
 
 _NO_PEAKS = Peaks({}, {})
@@ -179,7 +179,7 @@ class _Run:
             values |= metrics.forecast_metrics(aged, state.outlook)
         progress, reported = state.rules.progress, len(self.changes)
         rules = metrics.rules_in_force(config, state.outlook, values)
-        self._evaluate(rules, time_ns, values, metrics.gauge_details(seen), prediction)
+        self._evaluate(rules, time_ns, values, seen, prediction)
         alerted = len(self.changes) > reported
         if alerted and not due:
             # An alert quotes the forecast, which must be that of this moment.
@@ -202,12 +202,14 @@ class _Run:
         rules: Sequence[ResolvedRule],
         time_ns: int,
         values: Mapping[str, float],
-        details: Mapping[str, str] | None = None,
+        seen: Observation | None = None,
         prediction: Prediction | None = None,
     ) -> None:
         state, within = self.state, prediction.failure_within if prediction else None
+        details = metrics.gauge_details(seen) if seen else None
+        faults = tuple(gauge.fault for gauge in seen.gauges if gauge.fault) if seen else ()
         state.rules, changes = evaluate(
-            rules, state.rules, self.config.joint_id, time_ns, values, details, within
+            rules, state.rules, self.config.joint_id, time_ns, values, details, within, faults
         )
         self.changes += changes
 

@@ -10,11 +10,11 @@ from pydantic import Field, model_validator
 from shm_connectors.errors import InputError
 from shm_models.fatigue.block_life import Block, block_lives
 from shm_models.fatigue.mean_load import equivalent_peak_load
+from shm_service.joints.registration import Document
 from shm_service.processor import warnings
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.answers import LifeAnswer
 from shm_service.processor.config import JointConfig
-from shm_service.processor.documents import Document
 from shm_service.processor.prediction import INSPECTION_PROBABILITY, predict
 from shm_service.processor.present import present
 from shm_service.processor.state import JointState

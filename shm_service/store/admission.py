@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from shm_connectors.batch import Batch, Values, merge
 from shm_connectors.frame import encode_frame
 from shm_connectors.timestamps import format_time
-from shm_service.alerts.habit import next_usual_gap
 from shm_service.store import streams
+from shm_service.store.arrival_habit import next_usual_gap
 from shm_service.store.blocks import overlapping_blocks, reorder_floor
 from shm_service.store.database import execute_often
 from shm_service.store.tables import blocks, reading_issues

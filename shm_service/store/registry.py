@@ -12,15 +12,14 @@ from pydantic import TypeAdapter
 
 from shm_connectors.errors import InputError
 from shm_models.errors import ModelInputError
-from shm_models.mechanics.tables import tables_for
-from shm_service.alerts import outbox
-from shm_service.alerts.rules import Rule
+from shm_models.mechanics.response_tables import tables_for
 from shm_service.errors import ConflictError, NotFoundError
-from shm_service.joint_types.builtin import builtin_types, differs_only_by_rounding
-from shm_service.joint_types.document import JointType
+from shm_service.joints.builtin_types import builtin_types, differs_only_by_rounding
+from shm_service.joints.registration import JointEvent, JointSpec
+from shm_service.joints.rules import Rule
+from shm_service.joints.type_file import JointType
 from shm_service.processor.config import JointConfig, build_config
-from shm_service.processor.documents import JointEvent, JointSpec
-from shm_service.store import streams, tables
+from shm_service.store import alert_tables, streams, tables
 from shm_service.store.database import Database, insert_for
 from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
 from shm_service.store.tables import joint_events, joint_types, joints, structures
@@ -129,7 +128,7 @@ class Registry:
                 raise ConflictError(f"another structure has a joint named {joint_id!r}", "joint")
             if old != spec:
                 connection.execute(joints.update().where(joints.c.id == joint_id), values)
-                outbox.move(connection, joint_id, spec.structure)
+                alert_tables.move(connection, joint_id, spec.structure)
                 same = old.model_dump(exclude=_JOINT_LABELS) == spec.model_dump(
                     exclude=_JOINT_LABELS
                 )

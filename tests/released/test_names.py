@@ -67,13 +67,23 @@ def test_a_released_module_keeps_its_names(module, names):
         "from shm_models.signal.slope import fit_slope",
         "from shm_models.signal import slope",
         "import shm_models.signal.temperature",
+        "from shm_service.api.routes.joints import router",
+        "from shm_service.fleet import health",
+        "import shm_service.api.server; shm_service.api.server.running",
+        "from shm_service.alerts.inbox import count_open",
     ],
 )
 def test_an_old_path_warns_at_the_line_that_uses_it(statement):
     result = subprocess.run([sys.executable, "-c", statement], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
-    assert result.stderr.startswith("<string>:1: DeprecationWarning: shm_models.signal.")
+    assert result.stderr.startswith("<string>:1: DeprecationWarning: shm_")
     assert result.stderr.count("has moved to") == 1
+
+
+def test_a_path_that_never_was_is_still_not_found():
+    for name in ("shm_service.api.nothing", "shm_service.fleet.nothing"):
+        with pytest.raises(ModuleNotFoundError):
+            import_module(name)
 
 
 def test_an_old_path_gives_the_very_same_classes():

@@ -8,7 +8,7 @@ import pytest
 import zstandard
 
 from shm_connectors.frame import decode_frame
-from shm_service.joint_types.document import read_joint_type
+from shm_service.joints.type_file import read_joint_type
 from tests.released.record import CYCLES, JOINTS, ROWS_KEPT
 from tests.support.ageing_joint import ageing_joint
 from tests.support.service import Served, checked

@@ -4,10 +4,10 @@ import time
 
 from shm_service.alerts import delivery_queue, inbox, outbox, webhooks
 from shm_service.alerts.documents import Notice
-from shm_service.alerts.evaluation import RuleState, evaluate
-from shm_service.alerts.rules import resolve_rules
-from shm_service.alerts.tables import deliveries
+from shm_service.joints.rules import resolve_rules
 from shm_service.processor.assessment import Dates, JointSummary, Quantiles
+from shm_service.processor.rule_evaluation import RuleState, evaluate
+from shm_service.store.alert_tables import deliveries
 
 SECOND_NS = 1_000_000_000
 START_NS = 1_600_000_000 * SECOND_NS
@@ -32,13 +32,22 @@ class Joint:
         self.state = RuleState()
         self.time_ns = START_NS
 
-    def measure(self, metric, values, step_s=1, details=None, failure_within=None, **others):
+    def measure(
+        self, metric, values, step_s=1, details=None, failure_within=None, faults=(), **others
+    ):
         changes = []
         for value in values:
             self.time_ns += step_s * SECOND_NS
             metrics = {metric: value} | others
             self.state, new = evaluate(
-                self.rules, self.state, self.name, self.time_ns, metrics, details, failure_within
+                self.rules,
+                self.state,
+                self.name,
+                self.time_ns,
+                metrics,
+                details,
+                failure_within,
+                faults,
             )
             changes += new
         return changes

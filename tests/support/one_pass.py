@@ -2,8 +2,8 @@
 
 import sqlalchemy as sa
 
-from shm_service import queries
-from shm_service.processor.documents import JointSpec
+from shm_service.answers import queries
+from shm_service.joints.registration import JointSpec
 from shm_service.processor.state import encode_state
 from shm_service.processor.step import initial_state, step
 from tests.support.ageing_joint import ageing_joint

@@ -4,9 +4,9 @@ import numpy as np
 
 from shm_connectors.batch import Batch
 from shm_connectors.timestamps import format_time
-from shm_service.joint_types.builtin import builtin_types
+from shm_service.joints.builtin_types import builtin_types
+from shm_service.joints.registration import JointEvent, JointSpec
 from shm_service.processor.config import build_config
-from shm_service.processor.documents import JointEvent, JointSpec
 from shm_service.processor.step import apply_events, initial_state, step
 from shm_service.processor.views import forecast_view, state_view
 

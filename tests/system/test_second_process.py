@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pytest
 
-from shm_service import queries
-from shm_service.runtime import Runtime
+from shm_service.answers import queries
+from shm_service.pipeline import second_process
+from shm_service.pipeline.runtime import Runtime
+from shm_service.pipeline.second_process import SecondProcess
 from shm_service.settings import Settings
-from shm_service.worker import second_process
-from shm_service.worker.second_process import SecondProcess
 from tests.support.ageing_joint import ageing_joint, pieces
 from tests.support.crashes import outcome
 from tests.support.servers import wait_until

@@ -15,7 +15,7 @@ from shm_models.mechanics.estimate_warnings import estimate_warnings
 from shm_models.mechanics.limits import geometry_warnings, load_warnings
 from shm_models.mechanics.profile import StressProfile, profile_at
 from shm_models.mechanics.response import PEEL, SHEAR
-from shm_models.mechanics.tables import split_debond
+from shm_models.mechanics.response_tables import split_debond
 from shm_models.signal.observation import SignalWarning
 
 __all__ = [

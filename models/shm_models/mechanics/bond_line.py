@@ -39,7 +39,7 @@ from shm_models.mechanics.debond_estimate import (
 from shm_models.mechanics.geometry import Geometry
 from shm_models.mechanics.readings import take_readings
 from shm_models.mechanics.recent_loads import remember
-from shm_models.mechanics.tables import tables_for
+from shm_models.mechanics.response_tables import tables_for
 from shm_models.mechanics.window_loads import typical_cycle, window_cycles
 from shm_models.signal.config import RESPONDING_ROLES, SignalConfig
 from shm_models.signal.observation import Observation

@@ -20,7 +20,7 @@ from shm_models.mechanics.geometry import Geometry
 from shm_models.mechanics.lap import line_load_per_kn
 from shm_models.mechanics.recent_loads import RecentLoads
 from shm_models.mechanics.response import DISPLACEMENT
-from shm_models.mechanics.tables import Tables
+from shm_models.mechanics.response_tables import Tables
 from shm_models.signal.config import SignalConfig
 
 STALE_WINDOWS = 5

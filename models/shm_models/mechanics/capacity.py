@@ -10,7 +10,7 @@ from shm_models.arrays import FloatArray
 from shm_models.mechanics.lap import line_load_per_kn
 from shm_models.mechanics.plasticity import bilinear_law, shear_capacity
 from shm_models.mechanics.response import ADHEREND_STRESS, PEEL, SHEAR
-from shm_models.mechanics.tables import Tables
+from shm_models.mechanics.response_tables import Tables
 
 _ALLOWED_DEBOND = 0.8
 _BOND_FAILURES = ("adhesive_shear", "peel", "fracture")

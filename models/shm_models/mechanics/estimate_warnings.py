@@ -4,7 +4,7 @@ from shm_models.mechanics import bond_line_state as remembered
 from shm_models.mechanics.bond_line_state import BondLineConfig, BondLineState
 from shm_models.mechanics.debond_estimate import MISFIT_LIMIT
 from shm_models.mechanics.debond_life import grows_below_threshold
-from shm_models.mechanics.tables import split_debond
+from shm_models.mechanics.response_tables import split_debond
 from shm_models.signal.observation import SignalWarning
 
 

@@ -18,7 +18,7 @@ from shm_service.cli.file_options import (
     with_flag_groups,
 )
 from shm_service.cli.output import JsonFlag, print_json
-from shm_service.files.pairs import units_of
+from shm_service.lab.option_pairs import units_of
 
 app = typer.Typer()
 
@@ -49,8 +49,8 @@ def analyze_file(
     as_json: JsonFlag = False,
 ) -> None:
     """Give a file's cycles, stiffness, ratcheting, damage and remaining life, with plots."""
-    from shm_service.files.analysis import AnalysisRequest, analyze
-    from shm_service.joint_types.builtin import load_joint_type
+    from shm_service.joints.builtin_types import load_joint_type
+    from shm_service.lab.analysis import AnalysisRequest, analyze
 
     if output is None and not as_json:
         output = Path(f"{file.name}.html")
@@ -68,7 +68,7 @@ def analyze_file(
         result = analyze(file, request, progress)
     print_warnings(result.analysis.warnings)
     if output:
-        from shm_service.files.analysis_report import findings, layout_rows, render_analysis
+        from shm_service.lab.analysis_report import findings, layout_rows, render_analysis
 
         output.write_text(render_analysis(result), encoding="utf-8")
     if as_json:

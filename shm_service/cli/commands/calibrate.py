@@ -9,7 +9,7 @@ import typer
 from shm_service.cli.output import JsonFlag, print_json
 
 if TYPE_CHECKING:
-    from shm_service.joint_types.document import JointType
+    from shm_service.joints.type_file import JointType
 
 app = typer.Typer()
 
@@ -43,9 +43,9 @@ def calibrate(
     as_json: JsonFlag = False,
 ) -> None:
     """Learn a joint type from a campaign of fatigue tests."""
-    from shm_service.files.campaigns import load_campaign
-    from shm_service.joint_types.document import write_joint_type
-    from shm_service.joint_types.from_campaign import make_joint_type
+    from shm_service.joints.type_file import write_joint_type
+    from shm_service.lab.calibration import make_joint_type
+    from shm_service.lab.campaigns import load_campaign
 
     joint_type, notes = make_joint_type(
         load_campaign(folder),
@@ -128,9 +128,9 @@ def backtest(
     from dataclasses import asdict
 
     from shm_models.prognosis.backtest import backtest as run_backtest
-    from shm_service.files.campaigns import load_campaign
-    from shm_service.joint_types import backtest_report
-    from shm_service.joint_types.from_campaign import specimens_of
+    from shm_service.lab import backtest_report
+    from shm_service.lab.calibration import specimens_of
+    from shm_service.lab.campaigns import load_campaign
 
     campaign = load_campaign(folder)
     for warning in campaign.warnings:

@@ -41,9 +41,9 @@ def export_joint(
             _write(client.download(f"{joint_path(joint)}/export", given), output)
     else:
         from shm_connectors.timestamps import parse_time
-        from shm_service.files.destinations import open_store
-        from shm_service.files.exporting import export
         from shm_service.store.streams import BEGINNING_NS, END_NS
+        from shm_service.transfer.destinations import open_store
+        from shm_service.transfer.exporting import export
 
         if not data.is_dir():
             raise InputError(f"there is no store in {data}", "--data")

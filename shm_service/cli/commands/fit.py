@@ -42,7 +42,7 @@ At = Annotated[list[float] | None, Option(help="Show life at this load, in kN or
 
 
 def _show(document: dict[str, Any], into: Path | None, as_json: bool) -> None:
-    from shm_service.fatigue.text import lines
+    from shm_service.lab.fatigue.text import lines
 
     document["written_to"] = into and str(into)
     if as_json:
@@ -80,8 +80,8 @@ def sn(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit an S-N curve to failures and run-outs."""
-    from shm_service.fatigue.curves import Destination, sn_document
-    from shm_service.fatigue.results import ResultSource
+    from shm_service.lab.fatigue.curves import Destination, sn_document
+    from shm_service.lab.fatigue.results import ResultSource
 
     document = sn_document(
         ResultSource(results, unit, load_ratio, load_column, cycles_column, decimal, part),
@@ -109,8 +109,8 @@ def strain_life(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a strain-life curve to fully reversed tests."""
-    from shm_service.fatigue.curves import Destination, strain_life_document
-    from shm_service.fatigue.results import ResultSource
+    from shm_service.lab.fatigue.curves import Destination, strain_life_document
+    from shm_service.lab.fatigue.results import ResultSource
 
     source = ResultSource(results, unit, decimal=decimal, part=part)
     shown = at or (), survival or _SURVIVALS
@@ -140,8 +140,8 @@ def strength(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit the normalised strength reserve to residual-strength tests."""
-    from shm_service.fatigue.damage import strength_document
-    from shm_service.fatigue.results import ResultSource
+    from shm_service.lab.fatigue.damage import strength_document
+    from shm_service.lab.fatigue.results import ResultSource
 
     source = ResultSource(results, unit, load_ratio, load_column, cycles_column, decimal, part)
     _show(strength_document(source, model, curve, static_strength, into), into, as_json)
@@ -169,8 +169,8 @@ def blocks(
     as_json: JsonFlag = False,
 ) -> None:
     """Life under repeated load blocks: Miner, Marco-Starkey and residual strength."""
-    from shm_service.fatigue.damage import DamageRules, blocks_document
-    from shm_service.fatigue.results import ResultSource
+    from shm_service.lab.fatigue.damage import DamageRules, blocks_document
+    from shm_service.lab.fatigue.results import ResultSource
 
     source = ResultSource(basis, unit, load_ratio)
     rules = DamageRules(mean_load, design_survival, reserve, marco_starkey or (), cycle_mix)
@@ -190,7 +190,7 @@ def stiffness(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit the linear or Whitworth's stiffness law to a campaign."""
-    from shm_service.fatigue.damage import stiffness_document
+    from shm_service.lab.fatigue.damage import stiffness_document
 
     _show(stiffness_document(campaign, model, column, static_strength, into), into, as_json)
 
@@ -210,8 +210,8 @@ def continuum(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the constants of Abdel Wahab's continuum damage law from an S-N curve."""
-    from shm_service.fatigue.damage import continuum_document
-    from shm_service.fatigue.results import ResultSource
+    from shm_service.lab.fatigue.damage import continuum_document
+    from shm_service.lab.fatigue.results import ResultSource
 
     source = ResultSource(basis, unit, load_ratio)
     document = continuum_document(
@@ -230,7 +230,7 @@ def adhesive(
     as_json: JsonFlag = False,
 ) -> None:
     """An adhesive's Young's modulus and Poisson's ratio from joint tests."""
-    from shm_service.fatigue.damage import adhesive_document
+    from shm_service.lab.fatigue.damage import adhesive_document
 
     document = adhesive_document(constrained_modulus, shear_modulus, failure_load, bond_area, into)
     _show(document, into, as_json)

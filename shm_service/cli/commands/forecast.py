@@ -46,9 +46,9 @@ def forecast(
     """Forecast remaining life from each history's last row."""
     from dataclasses import asdict
 
-    from shm_service.files.campaigns import load_history
-    from shm_service.joint_types.builtin import load_joint_type
-    from shm_service.joint_types.history_forecast import forecast_history
+    from shm_service.joints.builtin_types import load_joint_type
+    from shm_service.lab.campaigns import load_history
+    from shm_service.lab.history_forecast import forecast_history
 
     joint_type = load_joint_type(type_file)
     version, answers = joint_type.version, []

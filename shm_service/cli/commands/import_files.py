@@ -24,10 +24,10 @@ from shm_service.cli.file_options import (
 )
 from shm_service.cli.options import DEFAULT_URL, ApiKey, ConfigFile, ServiceUrl
 from shm_service.cli.output import JsonFlag, print_json
-from shm_service.files.pairs import columns_of, units_of
+from shm_service.lab.option_pairs import columns_of, units_of
 
 if TYPE_CHECKING:
-    from shm_service.files.importing import Imported
+    from shm_service.transfer.importing import Imported
 
 app = typer.Typer()
 
@@ -57,8 +57,8 @@ def import_files(
     as_json: JsonFlag = False,
 ) -> None:
     """Import files as a joint's past readings. Importing a file twice counts it once."""
-    from shm_service.files import importing
-    from shm_service.files.destinations import open_destination
+    from shm_service.transfer import importing
+    from shm_service.transfer.destinations import open_destination
 
     request = importing.ImportRequest(joint, reading.options(), columns_of(mapped), units_of(unit))
     with open_destination(data, config, url, api_key) as destination:
@@ -116,9 +116,9 @@ def watch_folder(
 
     Without --once, --json prints one line for each piece of a file that is sent.
     """
-    from shm_service.files.destinations import open_destination
-    from shm_service.files.importing import ImportRequest
-    from shm_service.files.watching import Watcher
+    from shm_service.transfer.destinations import open_destination
+    from shm_service.transfer.importing import ImportRequest
+    from shm_service.transfer.watching import Watcher
 
     request = ImportRequest(joint, reading.options(), columns_of(mapped), units_of(unit))
     record = state or folder / f".shm-watch-{quote(joint, safe='')[:200]}.json"

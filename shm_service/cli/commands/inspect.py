@@ -56,7 +56,7 @@ def count_file(
     """Count one channel's cycles by the rainflow method of ASTM E1049, in the file's units."""
     import numpy as np
 
-    from shm_service.files.counting import count_column
+    from shm_service.lab.counting import count_column
 
     with progress_bar(file.name) as progress:
         counted = count_column(file, channel, reading.options(), progress)

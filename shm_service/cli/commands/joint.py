@@ -23,16 +23,16 @@ def joint(
     """Compare the stress models for one joint, and find its capacity and best gauge positions."""
     from dataclasses import asdict
 
-    from shm_service.bondline.analysis import analyse_joint
-    from shm_service.bondline.joint_file import read_joint_file
-    from shm_service.bondline.summary import analysis_page, print_summary
+    from shm_service.lab.bondline.analysis import analyse_joint
+    from shm_service.lab.bondline.joint_file import read_joint_file
+    from shm_service.lab.bondline.summary import analysis_page, print_summary
 
     described = read_joint_file(file)
     analysis = analyse_joint(described)
     if report:
         report.write_text(analysis_page(analysis), encoding="utf-8")
     if into:
-        from shm_service.joint_types.document import JointType, read_joint_type, write_joint_type
+        from shm_service.joints.type_file import JointType, read_joint_type, write_joint_type
 
         geometry = described.geometry
         new = JointType(name=described.name[:200], geometry=geometry)

@@ -15,7 +15,7 @@ from shm_service.cli.file_options import (
 )
 from shm_service.cli.options import DEFAULT_URL, ApiKey, ServiceUrl
 from shm_service.cli.output import JsonFlag, print_json
-from shm_service.files.pairs import columns_of, units_of
+from shm_service.lab.option_pairs import columns_of, units_of
 
 app = typer.Typer()
 
@@ -41,7 +41,7 @@ def replay(
 
     from shm_connectors.client import Client, joint_path
     from shm_connectors.timestamps import format_time
-    from shm_service.replay import open_recording, stream
+    from shm_service.transfer.replay import open_recording, stream
 
     columns, units = columns_of(mapped), units_of(unit)
     with Client(url, api_key) as client:

@@ -35,8 +35,8 @@ def report(
         with Client(url, api_key) as client:
             content = b"".join(client.download(f"/v1/structures/{quoted}/report"))
     else:
-        from shm_service.dashboard.report import condition_report
-        from shm_service.files.destinations import open_store
+        from shm_service.transfer.destinations import open_store
+        from shm_service.web.dashboard.report import condition_report
 
         if not data.is_dir():
             raise InputError(f"there is no store in {data}", "--data")

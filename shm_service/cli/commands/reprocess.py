@@ -25,8 +25,8 @@ def reprocess(
 
     The service may be running. Only the alerts that hold at the end are sent.
     """
-    from shm_service import queries
-    from shm_service.runtime import Runtime
+    from shm_service.answers import queries
+    from shm_service.pipeline.runtime import Runtime
     from shm_service.settings import load_settings
 
     settings = load_settings(config, {"data": data})

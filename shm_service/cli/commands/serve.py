@@ -23,9 +23,9 @@ def serve(
     """Run the service: API, dashboard, processor and alerts."""
     import sys
 
-    from shm_service.api import server
-    from shm_service.logs import configure_logging
+    from shm_service.pipeline.logs import configure_logging
     from shm_service.settings import load_settings
+    from shm_service.web.api import server
 
     def announce(url: str) -> None:
         if as_json:

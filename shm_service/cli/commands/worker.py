@@ -26,8 +26,8 @@ def worker(
     """Process readings beside `shm serve`. Behind Kafka, workers share the partitions."""
     import sys
 
-    from shm_service.fleet.worker_process import work
-    from shm_service.logs import configure_logging
+    from shm_service.pipeline.logs import configure_logging
+    from shm_service.pipeline.worker_process import work
     from shm_service.settings import load_settings
 
     def announce(url: str | None) -> None:

@@ -14,7 +14,7 @@ from shm_models.fatigue.sn_curves import life, strength
 from shm_models.fatigue.stiffness_laws import LinearStiffness
 from shm_models.fatigue.stream import FatigueState, advance, advance_constant, report
 from shm_models.fatigue.strength_reserve import CycleMix, StrengthReserve, residual_strength
-from shm_service.state_codec import pack, unpack
+from shm_service.processor.state_codec import pack, unpack
 
 SHAPES = [
     StrengthReserve(),

@@ -21,7 +21,7 @@ from shm_models.mechanics.geometry import Gauge
 from shm_models.mechanics.glued_beam import beam_peaks
 from shm_models.mechanics.response import DISPLACEMENT, gauge_field
 from shm_models.signal.config import Channel, SignalConfig
-from shm_service.state_codec import pack, unpack
+from shm_service.processor.state_codec import pack, unpack
 from tests.support.debonding import GrowingDebond, true_slope, window
 from tests.support.geometries import (
     ALUMINIUM,

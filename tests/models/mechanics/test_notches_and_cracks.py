@@ -20,7 +20,7 @@ from shm_models.fatigue.notch_crack import crack_life, grown_crack, shape_factor
 from shm_models.fatigue.notch_factors import elliptical_kt, fatigue_notch_factor, neuber_rule
 from shm_models.fatigue.notch_report import report_hot_spot
 from shm_models.mechanics.debond_life import repeats_left
-from shm_models.mechanics.tables import tables_for
+from shm_models.mechanics.response_tables import tables_for
 from tests.support.geometries import GROWTH, STRAP
 
 CAST_STEEL = Metal(137, "amplitude", -1, threshold_mpa_sqrt_m=7.99, intensity_is="k-max")

@@ -7,8 +7,8 @@ from shm_models.prognosis import tracker
 from shm_models.prognosis.backtest import backtest
 from shm_models.prognosis.calibrate import calibrate
 from shm_models.prognosis.history import follow
-from shm_service.files.campaigns import load_campaign
-from shm_service.joint_types.from_campaign import specimens_of
+from shm_service.lab.calibration import specimens_of
+from shm_service.lab.campaigns import load_campaign
 
 
 def specimens(public_data, name):

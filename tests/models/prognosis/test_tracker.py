@@ -11,7 +11,7 @@ from shm_models.prognosis.calibrate import calibrate
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.history import follow
 from shm_models.prognosis.stiffness_law import stiffness_ratio
-from shm_service.state_codec import pack, unpack
+from shm_service.processor.state_codec import pack, unpack
 from tests.support.campaigns import simulate_campaign, wandering
 
 COMPOSITE, ACRYLIC = literature.composite_double_lap(), literature.steel_double_lap_acrylic()

@@ -4,7 +4,7 @@ import pytest
 from shm_models.errors import ModelInputError
 from shm_models.signal import stream
 from shm_models.signal.config import Channel, SignalConfig
-from shm_service.state_codec import pack, unpack
+from shm_service.processor.state_codec import pack, unpack
 from tests.support.signals import (
     ROLES,
     burst_stamps,

@@ -5,9 +5,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import sqlalchemy as sa
 
+from shm_service._released.alerts import count_open
 from shm_service.alerts import events, inbox, outbox, paging, silences
-from shm_service.alerts.settings import AlertSettings
 from shm_service.errors import ConflictError, NotFoundError
+from shm_service.settings.alerting import AlertSettings
 from tests.support.alerting import SECOND_NS, Joint, add_webhook, queued, stored_alerts, told
 
 SETTINGS = AlertSettings()
@@ -197,20 +198,19 @@ def test_alerts_follow_their_joint_to_another_structure(database, joint):
     joint.lose(0.3)
     with database.write() as connection:
         outbox.move(connection, "j1", "tower")
-        assert inbox.count_open(connection, held_to="bridge") == {}
-        assert inbox.count_open(connection, ["j1"], "tower") == {
-            "j1": {"warning": 0, "critical": 1}
-        }
+        assert count_open(connection, held_to="bridge") == {}
+        assert count_open(connection, ["j1"], "tower") == {"j1": {"warning": 0, "critical": 1}}
 
 
-def lose_gauges(joint, faults):
-    count = faults.count(",") + 1
-    joint.record(joint.measure("faulty_gauges", [count], details={"faulty_gauges": faults}))
+def lose_gauges(joint, *faults):
+    """The wording must not matter, so it always speaks of silence."""
+    details = {"faulty_gauges": ", ".join(["gone silent"] * len(faults))}
+    joint.record(joint.measure("faulty_gauges", [len(faults)], details=details, faults=faults))
 
 
 def test_a_channel_that_arrives_in_the_next_batch_pages_nobody(database, hook, joint):
     before = joint.state
-    lose_gauges(joint, "sg1 silent, f silent")
+    lose_gauges(joint, "silent", "silent")
     joint.state = before
     joint.record([], replayed=True, rewound=True)
     let_pass(database, 61)
@@ -218,13 +218,13 @@ def test_a_channel_that_arrives_in_the_next_batch_pages_nobody(database, hook, j
 
 
 def test_a_channel_that_stays_silent_is_paged_after_a_minute(database, hook, joint):
-    lose_gauges(joint, "sg1 silent")
+    lose_gauges(joint, "silent")
     assert told(database, hook) == []
     let_pass(database, 61)
     assert told(database, hook) == [WARNED]
 
 
 def test_other_faults_do_not_wait_for_a_silent_channel(database, hook, joint):
-    lose_gauges(joint, "sg1 silent")
-    lose_gauges(joint, "sg1 silent, sg2 stuck")
+    lose_gauges(joint, "silent")
+    lose_gauges(joint, "silent", "stuck")
     assert told(database, hook) == [WARNED]

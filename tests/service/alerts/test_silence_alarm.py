@@ -6,12 +6,12 @@ import pytest
 from shm_connectors.batch import Batch
 from shm_service.alerts import paging
 from shm_service.alerts.formats import render
-from shm_service.alerts.habit import next_usual_gap
-from shm_service.alerts.rules import Rule
-from shm_service.alerts.settings import AlertSettings
 from shm_service.alerts.silence_alarm import SilenceAlarm
-from shm_service.processor.documents import JointSpec
+from shm_service.joints.registration import JointSpec
+from shm_service.joints.rules import Rule
+from shm_service.settings.alerting import AlertSettings
 from shm_service.store.admission import admit
+from shm_service.store.arrival_habit import next_usual_gap
 from shm_service.store.registry import Registry
 from shm_service.store.tables import streams
 from tests.support.alerting import SECOND_NS, START_NS, add_webhook, queued, stored_alerts, told

@@ -6,8 +6,8 @@ from ipaddress import ip_address, ip_network
 import pytest
 
 from shm_connectors.errors import InputError
-from shm_service.alerts.settings import AlertSettings
 from shm_service.alerts.targets import Guard, parse_target, redact
+from shm_service.settings.alerting import AlertSettings
 
 EVERYTHING = ip_network("0.0.0.0/0"), ip_network("::/0")
 URL = "https://hooks.test/s3cret"

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from shm_connectors.errors import InputError
 from shm_connectors.timestamps import format_time
-from shm_service.files.campaigns import load_campaign
+from shm_service.lab.campaigns import load_campaign
 from shm_service.processor.specimen import specimen_files
 from tests.support.rig import START_NS, STRAIN_AND_LOAD, Joint, event, machine, three_stages
 

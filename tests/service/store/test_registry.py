@@ -3,11 +3,11 @@ from datetime import UTC, datetime
 
 import pytest
 
-from shm_models.mechanics import tables
-from shm_service.joint_types.builtin import builtin_types
-from shm_service.joint_types.document import JointType
-from shm_service.processor.documents import JointEvent, JointSpec
-from shm_service.runtime import Runtime
+from shm_models.mechanics import response_tables
+from shm_service.joints.builtin_types import builtin_types
+from shm_service.joints.registration import JointEvent, JointSpec
+from shm_service.joints.type_file import JointType
+from shm_service.pipeline.runtime import Runtime
 from shm_service.settings import Settings
 from tests.support.geometries import DOUBLE_LAP
 from tests.support.service import STRAIN_AND_LOAD
@@ -34,14 +34,14 @@ def test_no_geometry_is_solved_under_the_write_lock(tmp_path, monkeypatch, chang
     service = Runtime.open(Settings(data=tmp_path))
     service.registry.put_joint_type("lap", lap_type(30))
     service.registry.put_joint("j", SPEC)
-    tables._solve.cache_clear()
-    weaker_end, locked = tables.weaker_end, []
+    response_tables._solve.cache_clear()
+    weaker_end, locked = response_tables.weaker_end, []
 
     def noting_the_lock(geometry):
         locked.append(service.database._writer._is_owned())
         return weaker_end(geometry)
 
-    monkeypatch.setattr(tables, "weaker_end", noting_the_lock)
+    monkeypatch.setattr(response_tables, "weaker_end", noting_the_lock)
     change(service.registry)
     service.stop()
     assert locked == [False]

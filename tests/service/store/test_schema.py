@@ -3,15 +3,18 @@ from contextlib import closing
 from dataclasses import fields
 
 import pytest
+import shm_service.runtime  # noqa: F401 (brings in every table)
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-import shm_service.runtime  # noqa: F401 (brings in every table)
 from shm_connectors.errors import InputError
 from shm_service.store import tables
+from shm_service.store.alert_tables import alerts
 from shm_service.store.database import Database, embedded_url
 from shm_service.store.states import thinned
 from shm_service.store.streams import Stream
+from tests.support.alerting import Joint
 
 
 def test_the_migrations_build_the_tables_that_the_code_uses(database_url):
@@ -21,6 +24,19 @@ def test_the_migrations_build_the_tables_that_the_code_uses(database_url):
 
 def test_stream_rows_are_read_by_position():
     assert [field.name for field in fields(Stream)] == tables.streams.columns.keys()
+
+
+def test_a_gauge_alert_of_the_first_release_gets_its_faults(database_url):
+    database = Database.open(database_url)
+    joint = Joint(database=database)
+    wording = {"faulty_gauges": "a silent, b, c zero shift, silent one stuck"}
+    joint.record(joint.measure("faulty_gauges", [3], details=wording))
+    with database.write() as connection:
+        connection.execute(sa.text("UPDATE alembic_version SET version_num = '0003'"))
+    database.close()
+    with closing(Database.open(database_url)) as upgraded, upgraded.read() as connection:
+        (cause,) = connection.scalar(sa.select(alerts.c.causes))
+    assert cause["faults"] == ["silent", "zero_shift", "stuck"]
 
 
 def test_a_store_from_a_later_version_is_refused(tmp_path):

@@ -12,7 +12,7 @@ from shm_connectors.timestamps import format_time
 from shm_models.fatigue.hot_spot import HotSpot, Metal
 from shm_models.mechanics.geometry import Gauge
 from shm_models.mechanics.materials import DebondGrowth
-from shm_service.joint_types.builtin import builtin_types
+from shm_service.joints.builtin_types import builtin_types
 from tests.support.debonding import CHANNELS, DOUBLE, SINGLE, GrowingDebond, noisy_readings
 from tests.support.service import Served, checked
 

@@ -6,7 +6,7 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from shm_service.dashboard.rounding import seconds
+from shm_service.web.dashboard.rounding import seconds
 from tests.support.ageing_joint import pieces
 from tests.support.browser import PHONE, chromium, refresh, type_in, visiting
 from tests.support.dashboard import (

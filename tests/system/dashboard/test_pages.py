@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import pytest
 
-from shm_service.dashboard.rounding import day
+from shm_service.web.dashboard.rounding import day
 from tests.support.cli import run_shm, shm_json
 from tests.support.dashboard import MARKUP, add, fill, recent, words
 from tests.support.receiver import Receiver

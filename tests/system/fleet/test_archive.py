@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from shm_connectors.batch import merge
-from shm_service import queries
+from shm_service.answers import queries
 from shm_service.errors import ConflictError, UnavailableError
-from shm_service.processor.documents import JointSpec
-from shm_service.runtime import Runtime
+from shm_service.joints.registration import JointSpec
+from shm_service.pipeline.runtime import Runtime
 from shm_service.settings import Settings
 from tests.support.ageing_joint import pieces
 from tests.support.fleet import ageing, as_raw, influx_settings

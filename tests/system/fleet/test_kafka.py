@@ -10,15 +10,16 @@ from kafka import KafkaAdminClient
 
 from shm_connectors.frame import encode_frame
 from shm_connectors.wire_json import encode_json
-from shm_service import queries
+from shm_service.answers import queries
 from shm_service.errors import UnavailableError
-from shm_service.fleet import dead_letters, metrics
-from shm_service.fleet.tables import log_positions
-from shm_service.processor.documents import JointSpec
+from shm_service.joints.registration import JointSpec
+from shm_service.pipeline.health import counters
+from shm_service.pipeline.intake import dead_letters
+from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.state import encode_state
 from shm_service.processor.step import initial_state, step
-from shm_service.runtime import Runtime
 from shm_service.settings import Settings
+from shm_service.store.server_tables import log_positions
 from tests.support.ageing_joint import pieces
 from tests.support.fleet import ageing, consume, kafka_settings, produce
 from tests.support.servers import ApacheKafka, Tansu, ZooKeeper, wait_until
@@ -172,10 +173,10 @@ def test_a_worker_that_lost_its_partition_cannot_commit(open_service, apache, mo
     submit(successor, PARTS[1:])
     assert_as_one_pass(successor)
 
-    fenced = metrics.REGISTRY.get_sample_value("shm_kafka_fenced_commits_total")
+    fenced = counters.REGISTRY.get_sample_value("shm_kafka_fenced_commits_total")
     resume.set()
     wait_until(lambda: not frozen.health.readiness().ready, "its commit fails")
-    assert metrics.REGISTRY.get_sample_value("shm_kafka_fenced_commits_total") == fenced + before
+    assert counters.REGISTRY.get_sample_value("shm_kafka_fenced_commits_total") == fenced + before
     with successor.database.read() as connection:
         assert connection.scalar(sa.select(sa.func.max(log_positions.c.last_offset))) == 3
     assert_as_one_pass(successor)

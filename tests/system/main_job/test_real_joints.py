@@ -10,9 +10,9 @@ import pytest
 from shm_connectors.client import Client
 from shm_connectors.files.table import ReadOptions
 from shm_connectors.timestamps import parse_time
-from shm_service.files.campaigns import load_campaign
-from shm_service.joint_types.from_campaign import make_joint_type
-from shm_service.replay import open_recording, stream
+from shm_service.lab.calibration import make_joint_type
+from shm_service.lab.campaigns import load_campaign
+from shm_service.transfer.replay import open_recording, stream
 from tests.support.cli import run_shm, shm_json
 from tests.support.receiver import Receiver
 from tests.support.service import Served, checked

@@ -1,0 +1,17 @@
+from .batch import Batch as Batch
+from .batch import merge as merge
+from .client import Client as Client
+from .client import RefusedError as RefusedError
+from .client import UnreachableError as UnreachableError
+from .errors import InputError as InputError
+from .files.batches import read_batches as read_batches
+from .files.reader import preview as preview
+from .files.reader import read_table as read_table
+from .files.roles import detect_channels as detect_channels
+from .files.table import ReadOptions as ReadOptions
+from .frame import decode_frame as decode_frame
+from .frame import encode_frame as encode_frame
+from .sender import Sender as Sender
+from .timestamps import format_time as format_time
+from .timestamps import parse_time as parse_time
+from .timestamps import regular_times as regular_times

@@ -1,0 +1,15 @@
+from .errors import ModelInputError as ModelInputError
+from .fatigue.block_life import Block as Block
+from .fatigue.block_life import block_lives as block_lives
+from .fatigue.sn_fit import fit_sn_curve as fit_sn_curve
+from .fatigue.sn_fit import fit_strain_life as fit_strain_life
+from .fatigue.sn_results import sn_results as sn_results
+from .prognosis.birth_chain import state_moments as state_moments
+from .prognosis.birth_chain import stationary_life_moments as stationary_life_moments
+from .prognosis.distribution import LifeDistribution as LifeDistribution
+from .prognosis.stiffness_law import life_from_ratio as life_from_ratio
+from .prognosis.stiffness_law import stiffness_ratio as stiffness_ratio
+from .signal.rainflow import RainflowState as RainflowState
+from .signal.rainflow import count_cycles as count_cycles
+from .signal.rainflow import count_more as count_more
+from .signal.rainflow import residue_cycles as residue_cycles

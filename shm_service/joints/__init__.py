@@ -1,0 +1,1 @@
+"""What a joint, its type and its rules are."""

@@ -1,0 +1,1 @@
+"""A reading's way through the service, and the runtime that starts each part of it."""

@@ -1,0 +1,1 @@
+"""Copies of readings and results in InfluxDB and Kafka."""

@@ -1,0 +1,56 @@
+"""InfluxDB as the series store: reading back what was trimmed from the state store."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from shm_connectors.batch import Batch
+from shm_connectors.influx import Influx, InfluxAccess, InfluxError
+from shm_connectors.timestamps import format_time
+from shm_service.errors import ConflictError, UnavailableError
+from shm_service.settings.servers import FleetSettings
+from shm_service.store.database import Database
+from shm_service.store.server_tables import trimmed_spans
+
+
+def connect_influx(url: str, settings: FleetSettings) -> Influx:
+    token = settings.influx_token.get_secret_value() if settings.influx_token else None
+    return Influx(
+        InfluxAccess(
+            url, settings.influx_database, token, settings.influx_username, settings.influx_ca_file
+        )
+    )
+
+
+@dataclass(frozen=True)
+class InfluxArchive:
+    database: Database
+    influx: Influx
+
+    def read(self, joint: str, start_ns: int, end_ns: int) -> Iterator[Batch]:
+        """The trimmed readings in a span, in order and in slices.
+
+        Raises ConflictError if InfluxDB has lost any: a history with a hole in it would show
+        less damage than the joint has.
+        """
+        span = trimmed_spans.c
+        with self.database.read() as connection:
+            spans = connection.execute(
+                sa.select(span.start_ns, span.end_ns, span.value_count)
+                .where(span.joint == joint, span.end_ns >= start_ns, span.start_ns <= end_ns)
+                .order_by(span.end_ns)
+            ).all()
+        try:
+            for first_ns, last_ns, expected in spans:
+                if (found := self.influx.count(joint, first_ns, last_ns)) < expected:
+                    raise ConflictError(
+                        f"InfluxDB has {found} of the {expected} values of {joint!r} stored from "
+                        f"{format_time(first_ns)} to {format_time(last_ns)}; restore them there"
+                    )
+                stop_ns = min(last_ns, end_ns)
+                if start_ns <= stop_ns and (batch := self.influx.read(joint, start_ns, stop_ns)):
+                    yield batch
+                start_ns = stop_ns + 1
+        except InfluxError as error:
+            raise UnavailableError(f"the series store is unavailable: {error}") from error

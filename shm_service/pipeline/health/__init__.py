@@ -1,0 +1,1 @@
+"""What a process knows about itself and the servers it depends on."""

@@ -1,0 +1,1 @@
+"""From a sender into the reading log."""

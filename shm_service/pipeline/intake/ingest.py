@@ -1,0 +1,110 @@
+"""The one way in for readings: check a batch against its joint and the limits, then log it."""
+
+import shutil
+import time
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from shm_connectors.batch import Batch
+from shm_connectors.errors import InputError
+from shm_connectors.timestamps import EARLIEST_NS, SECOND_NS, format_time
+from shm_service.errors import TooLargeError, UnavailableError
+from shm_service.joints.registration import JointSpec
+from shm_service.settings import Settings
+from shm_service.store.admission import Receipt
+from shm_service.store.log import ReadingLog
+from shm_service.store.registry import Registry
+
+# How long another process's change to a joint may go unseen here. An unknown joint or channel is
+# always looked up again.
+_SPEC_AGE_S = 30.0
+SPEC_RENEWAL_S = 20.0
+
+
+@dataclass(slots=True)
+class _Known:
+    spec: JointSpec
+    read_at: float
+
+
+def check_time(time_ns: int, settings: Settings, field: str) -> None:
+    if time_ns < EARLIEST_NS:
+        raise InputError(f"{format_time(time_ns)} is before 1980; is the clock set?", field)
+    if time_ns > time.time_ns() + settings.max_future_s * SECOND_NS:
+        raise InputError(
+            f"{format_time(time_ns)} is more than {settings.max_future_s:g} s in the future; "
+            "check the clock, the start and the rate",
+            field,
+        )
+
+
+def check_batch(batch: Batch, spec: JointSpec | None, settings: Settings) -> None:
+    """Refuse a batch by field. `spec` is None for a joint that is not registered yet."""
+    if len(batch.channels) > settings.max_channels:
+        raise TooLargeError(f"a batch may have {settings.max_channels} channels", "channels")
+    if (values := len(batch) * len(batch.channels)) > settings.max_batch_samples:
+        raise TooLargeError(
+            f"{values} values are more than the {settings.max_batch_samples} a batch may hold",
+            "channels",
+        )
+    batch.check()
+    for name in batch.channels:
+        if spec is not None and name not in spec.channels:
+            raise InputError(
+                f"joint {batch.joint!r} has no such channel; it has {', '.join(spec.channels)}",
+                f"channels.{name}",
+            )
+    check_time(batch.start_ns, settings, "time")
+    check_time(batch.end_ns, settings, "time")
+
+
+class Ingest:
+    def __init__(self, registry: Registry, log: ReadingLog, settings: Settings) -> None:
+        self._registry = registry
+        self._log = log
+        self._settings = settings
+        self._specs: dict[str, _Known] = {}
+        self._free_bytes, self._free_read = 0, -float("inf")
+
+    def submit(self, batch: Batch) -> Future[Receipt]:
+        """Check a batch and append it. The future resolves once it is durable."""
+        spec = self.known_spec(batch.joint)
+        if spec is None or not batch.channels.keys() <= spec.channels.keys():
+            spec = self.load_spec(batch.joint)
+        check_batch(batch, spec, self._settings)
+        self._check_disk()
+        return self._log.append(batch)
+
+    def known_spec(self, joint: str) -> JointSpec | None:
+        """The joint's registration, if it can be had without asking the store."""
+        known = self._specs.get(joint)
+        return known.spec if known and time.monotonic() - known.read_at < _SPEC_AGE_S else None
+
+    def load_spec(self, joint: str) -> JointSpec:
+        try:
+            spec = self._registry.joint(joint).spec
+        except UnavailableError:
+            # Kafka can take readings while the state store is down, and workers check them again.
+            if joint not in self._specs:
+                raise
+            spec = self._specs[joint].spec
+        self._specs[joint] = _Known(spec, time.monotonic())
+        return spec
+
+    def renew_specs(self) -> bool:
+        """Confirm the unchanged registrations with one query, where each would need its own."""
+        read_at = time.monotonic()
+        for joint, spec in self._registry.specs().items() if self._specs else ():
+            if (known := self._specs.get(joint)) and (known.spec is spec or known.spec == spec):
+                known.read_at = read_at
+        return False
+
+    def _check_disk(self) -> None:
+        """Stop short of a full disk, so that what is stored can still be processed and alerted."""
+        if self._settings.state_url is not None:
+            return
+        if time.monotonic() - self._free_read > 1:
+            self._free_bytes = shutil.disk_usage(self._settings.data).free
+            self._free_read = time.monotonic()
+        if self._free_bytes < self._settings.min_free_bytes:
+            raise UnavailableError(f"the disk is nearly full: {self._free_bytes} bytes free", 60)

@@ -1,0 +1,116 @@
+"""Kafka as the reading log: the side that appends to it and watches it."""
+
+import queue
+import threading
+from concurrent.futures import Future
+
+from shm_connectors.batch import Batch
+from shm_connectors.cutting import cut
+from shm_connectors.frame import encode_frame
+from shm_connectors.kafka.access import BrokerError, KafkaAccess
+from shm_connectors.kafka.publisher import MAX_MESSAGE_BYTES, Publisher
+from shm_connectors.kafka.watch import TopicWatch
+from shm_service.errors import UnavailableError
+from shm_service.pipeline.health.readiness import Health
+from shm_service.settings.servers import FleetSettings
+from shm_service.store.admission import Receipt
+
+
+def kafka_access(settings: FleetSettings) -> KafkaAccess:
+    version, password = settings.kafka_api_version, settings.kafka_password
+    return KafkaAccess(
+        tuple((settings.kafka_servers or "").replace(",", " ").split()),
+        tuple(map(int, version.split("."))) if version else None,
+        settings.kafka_security_protocol,
+        settings.kafka_sasl_mechanism,
+        settings.kafka_username,
+        password.get_secret_value() if password else None,
+        settings.kafka_ca_file,
+        settings.kafka_cert_file,
+        settings.kafka_key_file,
+    )
+
+
+class KafkaLog:
+    """`append` never waits on the broker, and its future resolves only once the broker has it."""
+
+    def __init__(self, settings: FleetSettings, health: Health) -> None:
+        self.end_offsets: dict[int, int] = {}
+        self._topic = kafka_access(settings), settings.kafka_topic, settings.kafka_partitions
+        self._health = health
+        self._publisher: Publisher | None = None
+        self._watch: TopicWatch | None = None
+        self._outage: BrokerError | None = None
+        self._queue: queue.SimpleQueue[tuple[Batch, Future[Receipt]] | None] = queue.SimpleQueue()
+        self._sender = threading.Thread(target=self._send_all, name="kafka-log", daemon=True)
+        self._sender.start()
+        health.expect("kafka", required=True)
+
+    def append(self, batch: Batch) -> Future[Receipt]:
+        future: Future[Receipt] = Future()
+        future.set_running_or_notify_cancel()
+        if outage := self._outage:
+            _refuse(future, outage)
+        else:
+            self._queue.put((batch, future))
+        return future
+
+    def watch(self) -> bool:
+        """Ask the brokers where the log ends. While they do not answer, appends fail at once."""
+        try:
+            self._watch = self._watch or TopicWatch(*self._topic)
+            self.end_offsets, self._outage = self._watch.end_offsets(), None
+        except BrokerError as error:
+            self._outage = error
+            self._close_watch()
+        self._health.report("kafka", self._outage)
+        return False
+
+    def close(self) -> None:
+        self._queue.put(None)
+        self._sender.join()
+        if self._publisher is not None:
+            self._publisher.close()
+        self._close_watch()
+
+    def _close_watch(self) -> None:
+        watch, self._watch = self._watch, None
+        if watch is not None:
+            watch.close()
+
+    def _send_all(self) -> None:
+        while (entry := self._queue.get()) is not None:
+            batch, future = entry
+            try:
+                self._send(batch, future)
+            except BrokerError as error:
+                _refuse(future, error)
+                # The others would each wait as long, only to hear the same.
+                while not self._queue.empty():
+                    if (entry := self._queue.get()) is None:
+                        return
+                    _refuse(entry[1], error)
+            except Exception as error:
+                future.set_exception(error)
+
+    def _send(self, batch: Batch, future: Future[Receipt]) -> None:
+        def settle(sent: Future[None]) -> None:
+            if error := sent.exception():
+                _refuse(future, error)
+            else:
+                future.set_result(Receipt(len(batch), queued=len(batch)))
+
+        self._publisher = self._publisher or Publisher(*self._topic)
+        messages = [(batch.joint, frame) for frame in _frames(batch)]
+        self._publisher.publish(messages).add_done_callback(settle)
+
+
+def _frames(batch: Batch) -> list[bytes]:
+    whole = encode_frame(batch, compress=True)
+    if len(whole) <= MAX_MESSAGE_BYTES:
+        return [whole]
+    return [encode_frame(piece, compress=True) for piece in cut(batch, MAX_MESSAGE_BYTES)]
+
+
+def _refuse(future: Future[Receipt], error: BaseException) -> None:
+    future.set_exception(UnavailableError(f"the reading log is unavailable: {error}"))

@@ -1,0 +1,207 @@
+"""Find the joints that have work waiting, do it and commit it."""
+
+import threading
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+
+import sqlalchemy as sa
+
+from shm_connectors.batch import Batch
+from shm_service.pipeline.worker.commit import Finished
+from shm_service.pipeline.worker.recomputing import Replays
+from shm_service.pipeline.worker.saving import CACHED_JOINTS, Failure, SavedStates, finish
+from shm_service.pipeline.worker.unsaved import Unsaved
+from shm_service.pipeline.worker.update import Update
+from shm_service.store import tables
+from shm_service.store.registry import Registry
+from shm_service.store.series import SeriesStore
+from shm_service.store.streams import Stream
+
+# Work is committed this often, so that an alert does not wait for the other joints.
+_GROUP_S = 0.05
+# Under load, a pass this long shares its fixed costs among more batches.
+_BUSY_PASS_S = 0.1
+_JOINTS_A_LOOK = 64
+
+_row = tables.streams.c
+_DUE = sa.select(tables.streams).where(_row.version > 0, _row.retry_ns <= sa.bindparam("now"))
+_REPLAY_DUE = _row.replay_from_ns.is_not(None) & (_row.replay_due_ns <= sa.bindparam("now"))
+_WITH_NEW_BLOCKS = _DUE.where(_row.admitted > _row.processed, ~_REPLAY_DUE)
+_EXTENTS = _WITH_NEW_BLOCKS.with_only_columns(_row.joint, _row.version, _row.admitted)
+_NAMED_WITH_NEW_BLOCKS = _WITH_NEW_BLOCKS.where(
+    _row.joint.in_(sa.bindparam("joints", expanding=True))
+)
+# The shortest replays first.
+_TO_REPLAY = _DUE.where(_REPLAY_DUE).order_by(_row.replay_from_ns.desc(), _row.processed).limit(8)
+
+# Takes a joint's new readings, and returns its update if that is to be committed now.
+_Advance = Callable[[sa.Connection, Stream], Update | None]
+
+
+class JointWorker:
+    """Any number of workers may run: a commit succeeds only on the version it started from."""
+
+    def __init__(self, registry: Registry, series: SeriesStore, window_ns: int) -> None:
+        self._database = series.database
+        self._series = series
+        self._window_ns = window_ns
+        self._saved = SavedStates(series.database, registry, window_ns)
+        self._unsaved = Unsaved()
+        self._replays = Replays(registry, series, self._saved)
+        self._bulky: set[str] = set()
+        self.bulky_waiting = threading.Event()
+
+    def process_pending(self, *, quick_only: bool = False) -> bool:
+        """Take one slice of each joint's new readings, and say whether there were any.
+
+        `quick_only` is for one thread that calls again while the answer is True. A slice that could
+        take long is then left to `process_bulky`, and a state without news may be saved later.
+        """
+        began = time.monotonic()
+        with self._database.read() as connection:
+            extents = connection.execute(_EXTENTS, {"now": time.time_ns()}).all()
+        waiting = [
+            joint
+            for joint, version, admitted in extents
+            if joint not in self._bulky
+            and not (quick_only and self._unsaved.has_taken(joint, version, admitted))
+        ]
+        if not quick_only:
+            self._process(waiting, self._advance)
+            return bool(waiting)
+        self._process(waiting, self._advance_quickly)
+        self._save(self._unsaved.take_due(len(waiting)))
+        if len(waiting) > 2:
+            _fill_pass(began)
+        return bool(waiting or self._unsaved)
+
+    def process_bulky(self, *, hand_back: bool = False) -> bool:
+        """The second lane, so that one joint's import or backlog holds up no other's alerts.
+
+        `hand_back` empties the lane and leaves its work to another worker.
+        """
+        began, joints = time.monotonic(), list(self._bulky)
+        for joint in joints:
+            if hand_back or not self._process([joint], self._advance):
+                self._bulky.discard(joint)
+        if self._bulky:
+            _fill_pass(began)
+        return bool(joints)
+
+    def process_in(self, connection: sa.Connection, joints: Collection[str]) -> None:
+        """Take all the new readings of these joints, inside the caller's write transaction."""
+        while waiting := _with_new_blocks(connection, joints):
+            failures: list[Failure] = []
+            work = self._advance_each(connection, waiting, self._advance, failures)
+            self._saved.write_in(connection, work, failures)
+
+    def replay_pending(self, stop: threading.Event | None = None) -> bool:
+        """Do the replays that changes and reprocess requests ask for; say if there were any."""
+        with self._database.read() as connection:
+            waiting = connection.scalars(_TO_REPLAY, {"now": time.time_ns()}).all()
+        for joint in waiting:
+            self.replay(joint, stop)
+        return bool(waiting)
+
+    def replay(self, joint: str, stop: threading.Event | None = None) -> None:
+        """Do the replay asked of one joint. Its old state stands until the new one is whole."""
+        self._replays.replay(joint, stop)
+
+    def _process(self, waiting: list[str], advance: _Advance) -> bool:
+        found = False
+        while waiting:
+            deadline = time.monotonic() + _GROUP_S
+            work: list[Finished] = []
+            failures: list[Failure] = []
+            with self._database.read() as connection:
+                while waiting and time.monotonic() < deadline:
+                    # Read again, to take in what has arrived while the others were processed.
+                    fresh = _with_new_blocks(connection, waiting[:_JOINTS_A_LOOK])
+                    waiting = waiting[_JOINTS_A_LOOK:]
+                    work += self._advance_each(connection, fresh, advance, failures)
+            found |= bool(work or failures)
+            self._saved.write(work, failures)
+        return found
+
+    def _advance_each(
+        self,
+        connection: sa.Connection,
+        waiting: Iterable[Stream],
+        advance: _Advance,
+        failures: list[Failure],
+    ) -> list[Finished]:
+        work = []
+        for stream in waiting:
+            with _noting_failure(stream, failures):
+                if update := advance(connection, stream):
+                    work.append(finish(update))
+        return work
+
+    def _advance(self, connection: sa.Connection, stream: Stream) -> Update:
+        update = self._saved.begin(connection, stream)
+        if (new := update.read_new_blocks(connection)) is not None:
+            update.take_new(new, connection, self._series, self._window_ns)
+        return update
+
+    def _advance_quickly(self, connection: sa.Connection, stream: Stream) -> Update | None:
+        kept, may_wait = False, len(self._unsaved) <= CACHED_JOINTS
+        try:
+            resumed = self._unsaved.resume(stream)
+            update = resumed or self._saved.begin(connection, stream)
+            new = update.read_new_blocks(connection)
+            if resumed and new is not None and (new.start_ns <= update.time_ns or new.backfill):
+                # A rewind knows only what is stored, and backfill must not hush what came before
+                # it. So start from the stored state, and commit, or we would be back here again.
+                update, may_wait = self._saved.begin(connection, stream), False
+                new = update.read_new_blocks(connection)
+            if new is None:
+                return update
+            if _is_bulky(new):
+                self._bulky.add(stream.joint)
+                self.bulky_waiting.set()
+                return None
+            status = update.status
+            update.take_new(new, connection, self._series, self._window_ns)
+            if not may_wait or update.is_urgent or update.status != status:
+                return update
+            self._unsaved.keep(update)
+            kept = True
+            return None
+        finally:
+            if not kept:
+                self._unsaved.drop(stream.joint)
+
+    def _save(self, updates: Iterable[Update]) -> None:
+        work: list[Finished] = []
+        failures: list[Failure] = []
+        for update in updates:
+            with _noting_failure(update.stream, failures):
+                work.append(finish(update))
+        self._saved.write(work, failures)
+
+
+@contextmanager
+def _noting_failure(stream: Stream, failures: list[Failure]) -> Iterator[None]:
+    try:
+        yield
+    except sa.exc.DBAPIError:
+        raise
+    except Exception as error:
+        failures.append((stream, error))
+
+
+def _with_new_blocks(connection: sa.Connection, joints: Collection[str]) -> list[Stream]:
+    values = {"joints": list(joints), "now": time.time_ns()}
+    return [Stream(*row) for row in connection.execute(_NAMED_WITH_NEW_BLOCKS, values).all()]
+
+
+def _fill_pass(began: float) -> None:
+    time.sleep(max(0.0, began + _BUSY_PASS_S - time.monotonic()))
+
+
+def _is_bulky(batch: Batch) -> bool:
+    """Many rows, or rows so far apart that each may close a window and call for a forecast."""
+    return len(batch) > 20_000 or (
+        len(batch) > 100 and batch.end_ns - batch.start_ns > 3600 * 10**9
+    )

@@ -1,0 +1,90 @@
+"""Remove raw blocks that the state store no longer needs: archived ones, or ones past retention."""
+
+import numpy as np
+import sqlalchemy as sa
+
+from shm_connectors.frame import decode_frame
+from shm_service.store import streams, tables
+from shm_service.store.database import Database, upsert
+from shm_service.store.server_tables import held_batches, trimmed_spans
+from shm_service.store.tables import blocks
+
+# The archive is read back one span at a time.
+_SPAN_VALUES = 200_000
+_BLOCKS_AT_ONCE = 1_000
+
+_stream = tables.streams.c
+_DONE_WITH = sa.and_(
+    blocks.c.joint == _stream.joint,
+    blocks.c.end_ns <= _stream.settled_ns,
+    blocks.c.sequence <= _stream.processed,
+    blocks.c.sequence <= _stream.summarised,
+    # A late block is not processed until a reprocess has taken it in.
+    ~blocks.c.late | (blocks.c.sequence <= _stream.late_taken),
+    _stream.replay_from_ns.is_(None),
+)
+
+
+def trim_archived(database: Database) -> bool:
+    # A held batch is compared with blocks and archive together, so nothing moves between them.
+    nothing_held = _stream.joint.not_in(sa.select(held_batches.c.joint))
+    return _trim(database, _DONE_WITH & (blocks.c.sequence <= _stream.archived) & nothing_held)
+
+
+def trim_expired(database: Database, before_ns: int) -> bool:
+    """Trim what was both measured and received before a time, so an import outlives its day."""
+    expired = (blocks.c.end_ns < before_ns) & (blocks.c.received_ns < before_ns)
+    return _trim(database, _DONE_WITH & expired)
+
+
+def _trim(database: Database, spare: sa.ColumnElement[bool]) -> bool:
+    """Trim up to one span of each joint, and say whether any may have more."""
+    with database.read() as connection:
+        joints = connection.scalars(sa.select(_stream.joint).where(sa.exists().where(spare))).all()
+    more = False
+    for joint in joints:
+        with database.write() as connection:
+            more |= _trim_joint(connection, joint, spare)
+    return more
+
+
+def _trim_joint(connection: sa.Connection, joint: str, spare: sa.ColumnElement[bool]) -> bool:
+    stream = streams.lock(connection, [joint])[joint]
+    oldest = connection.execute(
+        sa.select(blocks.c.sequence, blocks.c.samples)
+        .where(_stream.joint == joint, spare)
+        .order_by(blocks.c.end_ns)
+        .limit(_BLOCKS_AT_ONCE)
+    ).all()
+    if not oldest:
+        return False
+    count = int(np.cumsum([row.samples for row in oldest]).searchsorted(_SPAN_VALUES)) + 1
+    chosen = blocks.c.sequence.in_([row.sequence for row in oldest[:count]])
+    removal = blocks.delete().where(blocks.c.joint == joint, chosen).returning(blocks.c.frame)
+    removed = [decode_frame(frame) for frame in connection.scalars(removal)]
+    start_ns, end_ns = min(b.start_ns for b in removed), max(b.end_ns for b in removed)
+    values = sum(int((~np.isnan(c)).sum()) for batch in removed for c in batch.channels.values())
+    _note_span(connection, joint, start_ns, end_ns, values)
+    stream.trimmed_ns = max(end_ns, stream.trimmed_ns or end_ns)
+    streams.save(connection, [stream], ["trimmed_ns"])
+    return count < len(oldest) or len(oldest) == _BLOCKS_AT_ONCE
+
+
+def _note_span(
+    connection: sa.Connection, joint: str, start_ns: int, end_ns: int, values: int
+) -> None:
+    """Record a span, joined to the one before it if that is small or ends at the same time."""
+    span = trimmed_spans.c
+    before = connection.execute(
+        sa.select(trimmed_spans)
+        .where(span.joint == joint, span.end_ns <= end_ns)
+        .order_by(span.end_ns.desc())
+        .limit(1)
+    ).first()
+    if before and (before.end_ns == end_ns or before.value_count + values <= _SPAN_VALUES):
+        connection.execute(
+            trimmed_spans.delete().where(span.joint == joint, span.end_ns == before.end_ns)
+        )
+        start_ns, values = min(start_ns, before.start_ns), values + before.value_count
+    row = {"joint": joint, "end_ns": end_ns, "start_ns": start_ns, "value_count": values}
+    upsert(connection, trimmed_spans, [row])

@@ -1,0 +1,36 @@
+"""What a planned duty would do to a joint, and what a failed joint can teach a calibration."""
+
+import io
+import zipfile
+
+from fastapi import APIRouter, Response
+
+from shm_service.answers import queries
+from shm_service.processor.specimen import specimen_files
+from shm_service.processor.what_if import Plan, WhatIfAnswer, what_if
+from shm_service.web.api.access import Reader, Service
+
+router = APIRouter(prefix="/v1/joints/{id}", tags=["condition"])
+
+
+@router.post("/what-if")
+def post_what_if(id: str, plan: Plan, service: Service, access: Reader) -> WhatIfAnswer:
+    """Remaining life and the latest inspection date under other loads. Nothing is changed."""
+    access.joint(service, id)
+    current = queries.current(service, id)
+    return what_if(current.config, current.state, plan)
+
+
+@router.get(
+    "/specimen", response_class=Response, responses={200: {"content": {"application/zip": {}}}}
+)
+def get_specimen(id: str, service: Service, access: Reader) -> Response:
+    """A failed joint's history as a zipped campaign folder of one specimen."""
+    access.joint(service, id)
+    files = specimen_files(queries.current(service, id).config, queries.assessments(service, id))
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path, text in files.items():
+            archive.writestr(path, text)
+    headers = {"Content-Disposition": 'attachment; filename="specimen.zip"'}
+    return Response(content.getvalue(), media_type="application/zip", headers=headers)
