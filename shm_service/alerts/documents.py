@@ -87,7 +87,9 @@ def optional_time(time_ns: int | None) -> str | None:
 
 
 def alert_from(row: Mapping[Any, Any]) -> Alert:
-    causes = [Cause(**cause) for cause in row["causes"]]
+    causes = [
+        Cause(**cause | {"faults": tuple(cause.get("faults", ()))}) for cause in row["causes"]
+    ]
     acknowledgement = None
     if row["acknowledged_ns"] is not None:
         acknowledgement = Acknowledgement(

@@ -19,14 +19,16 @@ from shm_service.pipeline.intake.messages import Intake
 from shm_service.pipeline.second_process import SecondProcess
 from shm_service.pipeline.tasks import Tasks
 from shm_service.pipeline.worker.processing import JointWorker
+from shm_service.pipeline.worker.scheduler import Scheduler
+from shm_service.pipeline.worker.slices import Job
 from shm_service.settings import Settings
 from shm_service.store.admission import Admit, admit
 from shm_service.store.database import Database, open_database
-from shm_service.store.extremes import summarise_pending
+from shm_service.store.extremes import summarising
 from shm_service.store.log import ReadingLog, SqlLog
 from shm_service.store.registry import Registry
 from shm_service.store.series import SeriesStore
-from shm_service.store.trimming import trim_archived, trim_expired
+from shm_service.store.trimming import archived, expired, trimming
 
 if TYPE_CHECKING:
     from shm_service.pipeline.archive.influx_series import InfluxArchive
@@ -45,7 +47,6 @@ class Runtime:
         self.health = Health(database)
         self._tasks = Tasks()
         self._readings_arrived = threading.Event()
-        self._setup_changed = threading.Event()
         self._second = SecondProcess(settings)
         self._opened = ExitStack()
         self._opened.callback(database.close)
@@ -54,6 +55,7 @@ class Runtime:
         self.series = SeriesStore(database, self.archive)
         self.registry = Registry(database, archived=self.archive is not None)
         self.worker = JointWorker(self.registry, self.series, settings.reorder_window_ns)
+        self._scheduler = Scheduler(self.worker, self._upkeep, settings.upkeep_interval_s)
         self._admit: Admit = admit if self.archive is None else admit_or_hold
         self.kafka = self._open_kafka()
         self.log: ReadingLog = self.kafka or SqlLog(
@@ -98,7 +100,6 @@ class Runtime:
     def start_worker(self) -> None:
         """Start the work of `shm worker`: all that follows from the readings, but for paging."""
         self.start_processing()
-        self._tasks.repeat("replay", self._replay, 1.0, self._setup_changed)
         if self.kafka is not None:
             self._watch_kafka(self.kafka)
             self._start_kafka_worker()
@@ -108,22 +109,24 @@ class Runtime:
             self._start_archiver(self.archive)
 
     def start_processing(self, after_pass: Callable[[], None] = lambda: None) -> None:
-        """Start the part of that work which grows with the number of batches."""
+        """Start the scheduler, which is the part of that work that grows with the fleet."""
 
-        def process_quick() -> bool:
-            found = not self._second.is_working and self.worker.process_pending(quick_only=True)
+        def run_round() -> bool:
+            if self._second.is_working:
+                self._scheduler.stand_down()
+                return False
+            busy = self._scheduler.run_round()
             after_pass()
-            return found
+            return busy
 
-        # Behind Kafka this finds only leftovers, such as the readings of a joint just registered.
-        idle_s = 0.1 if self.kafka is None else 2.0
-        self._tasks.repeat("processor", process_quick, idle_s, self._readings_arrived)
-        self._tasks.repeat("bulk-processor", self._process_bulky, 1.0, self.worker.bulky_waiting)
-        self._tasks.repeat("upkeep", self._keep_up, self.settings.upkeep_interval_s)
+        # Behind Kafka the only new readings are leftovers, as of a joint just registered.
+        idle_s = 0.1 if self.kafka is None else 1.0
+        self._tasks.repeat("scheduler", run_round, idle_s, self._readings_arrived)
 
     def notice_change(self) -> None:
         """Take up a change to the registry now, and not at the next poll."""
-        self._setup_changed.set()
+        self._scheduler.look_for_recomputations()
+        self._readings_arrived.set()
 
     def stop(self) -> None:
         """Finish the work under way and close the stores."""
@@ -181,23 +184,9 @@ class Runtime:
         if not self._second.is_working:
             self._readings_arrived.set()
 
-    def _process_bulky(self) -> bool:
-        if found := self.worker.process_bulky(hand_back=self._second.is_working):
-            # What arrived just as a joint left this lane is the other's to take.
-            self._readings_arrived.set()
-        return found
-
-    def _replay(self) -> bool:
-        if replayed := self.worker.replay_pending(self._tasks.stopping):
-            self._readings_arrived.set()
-        return replayed
-
-    def _keep_up(self) -> bool:
-        if self._second.is_working:
-            return False
-        more = summarise_pending(self.database, self._tasks.stopping)
+    def _upkeep(self) -> Job:
+        yield from summarising(self.database)
         if self.archive is not None:
-            more |= trim_archived(self.database)
+            yield from trimming(self.database, archived())
         elif days := self.settings.raw_retention_days:
-            more |= trim_expired(self.database, time.time_ns() - round(days * _DAY_NS))
-        return more
+            yield from trimming(self.database, expired(time.time_ns() - round(days * _DAY_NS)))

@@ -1,7 +1,6 @@
 """Readings downsampled to their least and greatest values, so that peaks survive."""
 
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from shm_service.store.streams import Stream
 from shm_service.store.tables import blocks, extremes
 
 _MINUTE_S, _HOUR_S = 60, 3600
-_REST_PER_WORK = 3
+_JOINTS_A_COMMIT = 20
 # Past either of these a chart is drawn from the stored extremes.
 _RAW_BLOCKS, _RAW_VALUES = 4_000, 20_000_000
 
@@ -82,29 +81,41 @@ def chart(series: SeriesStore, joint: str, start_ns: int, end_ns: int, points: i
 
 
 def summarise_pending(database: Database, stop: threading.Event | None = None) -> bool:
-    """Store the extremes of one slice of each joint's new blocks; say whether more are waiting.
+    """Store the extremes of one slice of each joint's new blocks; say whether more are waiting."""
+    waiting = _unsummarised(database)
+    for _ in _summarise(database, waiting):
+        if stop is not None and stop.is_set():
+            return False
+    return any(stream.summarised < stream.admitted for stream in waiting)
 
-    Given `stop`, it rests between joints, since a fleet's minute in one burst would delay alerts.
-    """
+
+def summarising(database: Database) -> Iterator[None]:
+    """Store the extremes of all blocks admitted so far, yielding between joints."""
+    waiting = _unsummarised(database)
+    while waiting := [stream for stream in waiting if stream.summarised < stream.admitted]:
+        yield from _summarise(database, waiting)
+
+
+def _unsummarised(database: Database) -> list[Stream]:
     row = tables.streams.c
     with database.read() as connection:
         query = sa.select(tables.streams).where(row.admitted > row.summarised)
-        waiting = [Stream(*columns) for columns in connection.execute(query)]
-    for first in range(0, len(waiting), 20):
-        group, rows = waiting[first : first + 20], []
+        return [Stream(*columns) for columns in connection.execute(query)]
+
+
+def _summarise(database: Database, waiting: list[Stream]) -> Iterator[None]:
+    for first in range(0, len(waiting), _JOINTS_A_COMMIT):
+        group, rows = waiting[first : first + _JOINTS_A_COMMIT], []
         for stream in group:
-            began = time.thread_time()
             with database.read() as connection:
                 batches, stream.summarised = blocks_after(connection, stream, stream.summarised)
             rows += list(_rows(merge(batches))) if batches else []
-            if stop is not None and stop.wait(_REST_PER_WORK * (time.thread_time() - began)):
-                return False
+            yield
         with database.write() as connection:
             # Taking a block twice changes no extreme, so two summarisers need no other guard.
             streams.lock(connection, [stream.joint for stream in group])
             _widen(connection, rows)
             streams.save(connection, group, ["summarised"])
-    return any(stream.summarised < stream.admitted for stream in waiting)
 
 
 def _rows(batch: Batch) -> Iterator[dict[str, object]]:

@@ -1,5 +1,7 @@
 """Remove raw blocks that the state store no longer needs: archived ones, or ones past retention."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import sqlalchemy as sa
 
@@ -25,27 +27,43 @@ _DONE_WITH = sa.and_(
 )
 
 
-def trim_archived(database: Database) -> bool:
+def archived() -> sa.ColumnElement[bool]:
     # A held batch is compared with blocks and archive together, so nothing moves between them.
     nothing_held = _stream.joint.not_in(sa.select(held_batches.c.joint))
-    return _trim(database, _DONE_WITH & (blocks.c.sequence <= _stream.archived) & nothing_held)
+    return _DONE_WITH & (blocks.c.sequence <= _stream.archived) & nothing_held
+
+
+def expired(before_ns: int) -> sa.ColumnElement[bool]:
+    """What was both measured and received before a time, so that an import outlives its day."""
+    return _DONE_WITH & (blocks.c.end_ns < before_ns) & (blocks.c.received_ns < before_ns)
+
+
+def trim_archived(database: Database) -> bool:
+    return any(list(_trim(database, archived())))
 
 
 def trim_expired(database: Database, before_ns: int) -> bool:
-    """Trim what was both measured and received before a time, so an import outlives its day."""
-    expired = (blocks.c.end_ns < before_ns) & (blocks.c.received_ns < before_ns)
-    return _trim(database, _DONE_WITH & expired)
+    return any(list(_trim(database, expired(before_ns))))
 
 
-def _trim(database: Database, spare: sa.ColumnElement[bool]) -> bool:
-    """Trim up to one span of each joint, and say whether any may have more."""
+def trimming(database: Database, spare: sa.ColumnElement[bool]) -> Iterator[None]:
+    """Trim all the spare blocks, yielding after each span."""
+    more = True
+    while more:
+        more = False
+        for has_more in _trim(database, spare):
+            more |= has_more
+            yield
+
+
+def _trim(database: Database, spare: sa.ColumnElement[bool]) -> Iterator[bool]:
+    """Trim up to one span of each joint, and yield whether it may have more."""
     with database.read() as connection:
         joints = connection.scalars(sa.select(_stream.joint).where(sa.exists().where(spare))).all()
-    more = False
     for joint in joints:
         with database.write() as connection:
-            more |= _trim_joint(connection, joint, spare)
-    return more
+            more = _trim_joint(connection, joint, spare)
+        yield more
 
 
 def _trim_joint(connection: sa.Connection, joint: str, spare: sa.ColumnElement[bool]) -> bool:

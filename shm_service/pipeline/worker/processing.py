@@ -2,15 +2,15 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import sqlalchemy as sa
 
-from shm_connectors.batch import Batch
 from shm_service.pipeline.worker.commit import Finished
 from shm_service.pipeline.worker.recomputing import Replays
 from shm_service.pipeline.worker.saving import CACHED_JOINTS, Failure, SavedStates, finish
+from shm_service.pipeline.worker.slices import Job, run_slice
 from shm_service.pipeline.worker.unsaved import Unsaved
 from shm_service.pipeline.worker.update import Update
 from shm_service.store import tables
@@ -20,8 +20,10 @@ from shm_service.store.streams import Stream
 
 # Work is committed this often, so that an alert does not wait for the other joints.
 _GROUP_S = 0.05
-# Under load, a pass this long shares its fixed costs among more batches.
-_BUSY_PASS_S = 0.1
+# A backlog that is being worked on holds its readings in memory.
+_BACKLOGS_AT_ONCE = 4
+# With more joints than this in a pass, a pause gathers batches and delays little.
+_FEW_JOINTS = 2
 _JOINTS_A_LOOK = 64
 
 _row = tables.streams.c
@@ -49,22 +51,22 @@ class JointWorker:
         self._saved = SavedStates(series.database, registry, window_ns)
         self._unsaved = Unsaved()
         self._replays = Replays(registry, series, self._saved)
-        self._bulky: set[str] = set()
+        self._backlogs: dict[str, Job] = {}
         self.bulky_waiting = threading.Event()
+        self.is_crowded = False
 
     def process_pending(self, *, quick_only: bool = False) -> bool:
-        """Take one slice of each joint's new readings, and say whether there were any.
+        """Take one stretch of each joint's new readings, and say whether there were any.
 
-        `quick_only` is for one thread that calls again while the answer is True. A slice that could
-        take long is then left to `process_bulky`, and a state without news may be saved later.
+        `quick_only` is for the scheduler, which calls again while the answer is True. What takes
+        over a slice is then left to `process_bulky`, and a state without news may be saved later.
         """
-        began = time.monotonic()
         with self._database.read() as connection:
             extents = connection.execute(_EXTENTS, {"now": time.time_ns()}).all()
         waiting = [
             joint
             for joint, version, admitted in extents
-            if joint not in self._bulky
+            if joint not in self._backlogs
             and not (quick_only and self._unsaved.has_taken(joint, version, admitted))
         ]
         if not quick_only:
@@ -72,22 +74,21 @@ class JointWorker:
             return bool(waiting)
         self._process(waiting, self._advance_quickly)
         self._save(self._unsaved.take_due(len(waiting)))
-        if len(waiting) > 2:
-            _fill_pass(began)
+        self.is_crowded = len(waiting) > _FEW_JOINTS
         return bool(waiting or self._unsaved)
 
     def process_bulky(self, *, hand_back: bool = False) -> bool:
-        """The second lane, so that one joint's import or backlog holds up no other's alerts.
+        """Give a slice to each of the first backlogs, and say whether there were any.
 
-        `hand_back` empties the lane and leaves its work to another worker.
+        `hand_back` drops them all and leaves their work to another worker.
         """
-        began, joints = time.monotonic(), list(self._bulky)
-        for joint in joints:
-            if hand_back or not self._process([joint], self._advance):
-                self._bulky.discard(joint)
-        if self._bulky:
-            _fill_pass(began)
-        return bool(joints)
+        found = bool(self._backlogs)
+        if hand_back:
+            self._backlogs.clear()
+        for joint, job in list(self._backlogs.items())[:_BACKLOGS_AT_ONCE]:
+            if run_slice(job):
+                del self._backlogs[joint]
+        return found
 
     def process_in(self, connection: sa.Connection, joints: Collection[str]) -> None:
         """Take all the new readings of these joints, inside the caller's write transaction."""
@@ -98,8 +99,7 @@ class JointWorker:
 
     def replay_pending(self, stop: threading.Event | None = None) -> bool:
         """Do the replays that changes and reprocess requests ask for; say if there were any."""
-        with self._database.read() as connection:
-            waiting = connection.scalars(_TO_REPLAY, {"now": time.time_ns()}).all()
+        waiting = self._to_replay()
         for joint in waiting:
             self.replay(joint, stop)
         return bool(waiting)
@@ -108,8 +108,18 @@ class JointWorker:
         """Do the replay asked of one joint. Its old state stands until the new one is whole."""
         self._replays.replay(joint, stop)
 
-    def _process(self, waiting: list[str], advance: _Advance) -> bool:
-        found = False
+    def recomputations(self) -> Job:
+        """Every replay that is asked for, one after another."""
+        while waiting := self._to_replay():
+            for joint in waiting:
+                yield from self._replays.replaying(joint)
+                yield
+
+    def _to_replay(self) -> Sequence[str]:
+        with self._database.read() as connection:
+            return connection.scalars(_TO_REPLAY, {"now": time.time_ns()}).all()
+
+    def _process(self, waiting: list[str], advance: _Advance) -> None:
         while waiting:
             deadline = time.monotonic() + _GROUP_S
             work: list[Finished] = []
@@ -120,9 +130,7 @@ class JointWorker:
                     fresh = _with_new_blocks(connection, waiting[:_JOINTS_A_LOOK])
                     waiting = waiting[_JOINTS_A_LOOK:]
                     work += self._advance_each(connection, fresh, advance, failures)
-            found |= bool(work or failures)
             self._saved.write(work, failures)
-        return found
 
     def _advance_each(
         self,
@@ -157,12 +165,10 @@ class JointWorker:
                 new = update.read_new_blocks(connection)
             if new is None:
                 return update
-            if _is_bulky(new):
-                self._bulky.add(stream.joint)
-                self.bulky_waiting.set()
-                return None
             status = update.status
-            update.take_new(new, connection, self._series, self._window_ns)
+            if not run_slice(job := update.taking_new(new, self._series, self._window_ns)):
+                self._queue_backlog(update, job)
+                return None
             if not may_wait or update.is_urgent or update.status != status:
                 return update
             self._unsaved.keep(update)
@@ -172,9 +178,34 @@ class JointWorker:
             if not kept:
                 self._unsaved.drop(stream.joint)
 
-    def _save(self, updates: Iterable[Update]) -> None:
-        work: list[Finished] = []
+    def _queue_backlog(self, update: Update, begun: Job) -> None:
+        has_room = len(self._backlogs) < _BACKLOGS_AT_ONCE
+        joint = update.joint.id
+        self._backlogs[joint] = self._saving(update, begun) if has_room else self._afresh(joint)
+        self.bulky_waiting.set()
+
+    def _afresh(self, joint: str) -> Job:
+        """A backlog that has waited for room starts again from what is stored."""
         failures: list[Failure] = []
+        update = new = None
+        with self._database.read() as connection:
+            for stream in _with_new_blocks(connection, [joint]):
+                with _noting_failure(stream, failures):
+                    update = self._saved.begin(connection, stream)
+                    new = update.read_new_blocks(connection)
+        self._saved.write([], failures)
+        if update and new is not None:
+            yield from self._saving(update, update.taking_new(new, self._series, self._window_ns))
+
+    def _saving(self, update: Update, job: Job) -> Job:
+        failures: list[Failure] = []
+        with _noting_failure(update.stream, failures):
+            yield from job
+        self._save([] if failures else [update], failures)
+
+    def _save(self, updates: Iterable[Update], earlier: Iterable[Failure] = ()) -> None:
+        work: list[Finished] = []
+        failures = list(earlier)
         for update in updates:
             with _noting_failure(update.stream, failures):
                 work.append(finish(update))
@@ -194,14 +225,3 @@ def _noting_failure(stream: Stream, failures: list[Failure]) -> Iterator[None]:
 def _with_new_blocks(connection: sa.Connection, joints: Collection[str]) -> list[Stream]:
     values = {"joints": list(joints), "now": time.time_ns()}
     return [Stream(*row) for row in connection.execute(_NAMED_WITH_NEW_BLOCKS, values).all()]
-
-
-def _fill_pass(began: float) -> None:
-    time.sleep(max(0.0, began + _BUSY_PASS_S - time.monotonic()))
-
-
-def _is_bulky(batch: Batch) -> bool:
-    """Many rows, or rows so far apart that each may close a window and call for a forecast."""
-    return len(batch) > 20_000 or (
-        len(batch) > 100 and batch.end_ns - batch.start_ns > 3600 * 10**9
-    )

@@ -7,6 +7,7 @@ import time
 import sqlalchemy as sa
 
 from shm_service.pipeline.worker.saving import RETRY_NS, SavedStates, finish
+from shm_service.pipeline.worker.slices import Job
 from shm_service.pipeline.worker.update import Update
 from shm_service.store import streams, tables
 from shm_service.store.registry import Registry
@@ -24,22 +25,31 @@ class Replays:
         self._saved = saved
 
     def replay(self, joint: str, stop: threading.Event | None) -> None:
+        for _ in self.replaying(joint):
+            if stop is not None and stop.is_set():
+                return
+
+    def replaying(self, joint: str) -> Job:
+        """The joint's old state stands until the new one is whole."""
         with self._database.read() as connection:
             stream = streams.get(connection, joint)
         if stream.replay_from_ns is None:
             return
         try:
-            update = self._replayed(stream, stream.replay_from_ns, stop)
-            work = [finish(update)] if update else []
+            update = self._rewound(stream, stream.replay_from_ns)
+            for batch in update.stored_until(self._series, END_NS):
+                yield from update.taking([batch])
+                update.checkpoint()
+                yield
+            update.take_events()
+            work = [finish(update)]
         except Exception as error:
             with self._database.write() as connection:
                 self._put_off(connection, stream, error)
             return
         self._saved.write(work)
 
-    def _replayed(
-        self, stream: Stream, from_ns: int, stop: threading.Event | None
-    ) -> Update | None:
+    def _rewound(self, stream: Stream, from_ns: int) -> Update:
         from_scratch = from_ns == BEGINNING_NS
         with self._database.read() as connection:
             update = self._saved.begin(connection, stream, fresh=from_scratch)
@@ -48,12 +58,6 @@ class Replays:
         update.requested = True
         if from_scratch:
             stream.late_taken, update.late_samples_taken = stream.admitted, stream.late_samples
-        for batch in update.replayed(self._series, END_NS):
-            if stop is not None and stop.is_set():
-                return None
-            update.take([batch])
-            update.checkpoint()
-        update.take_events()
         return update
 
     def _put_off(self, connection: sa.Connection, stream: Stream, error: Exception) -> None:

@@ -1,12 +1,14 @@
 """One joint's pending work, computed outside any write lock."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
 import sqlalchemy as sa
 
 from shm_connectors.batch import Batch, merge
 from shm_service.errors import ConflictError
+from shm_service.pipeline.worker.slices import Job, in_pieces, run_whole, without_blocking
 from shm_service.processor.assessment import Assessment, Status
 from shm_service.processor.config import JointConfig
 from shm_service.processor.history import status_of
@@ -62,19 +64,32 @@ class Update:
     def take_new(
         self, new: Batch, connection: sa.Connection, series: SeriesStore, window_ns: int
     ) -> None:
-        """Step through a slice, going back first if it is out of order."""
+        run_whole(self.taking_new(new, series, window_ns, connection))
+
+    def taking_new(
+        self,
+        new: Batch,
+        series: SeriesStore,
+        window_ns: int,
+        connection: sa.Connection | None = None,
+    ) -> Job:
+        """Step through a slice of the log, going back first if it is out of order.
+
+        Without a connection no transaction stays open while the job waits for its turn.
+        """
         stream = self.stream
         self.backfill = new.backfill
         if new.start_ns > self.time_ns:
-            self.take([new])
+            yield from self.taking([new])
             if stream.checkpoint_ns is None or self.time_ns - stream.checkpoint_ns > window_ns / 3:
                 self.checkpoint()
         else:
-            self.rewind(connection, series, new.start_ns)
+            with nullcontext(connection) if connection else series.database.read() as reader:
+                self.rewind(reader, series, new.start_ns)
             # The next batch out of order is likely to begin where this one ends.
-            self.take(self.replayed(series, new.end_ns, connection))
+            yield from self.taking(self.stored_until(series, new.end_ns, connection))
             self.checkpoint()
-            self.take(self.replayed(series, END_NS, connection))
+            yield from self.taking(self.stored_until(series, END_NS, connection))
         self.take_events()
 
     def rewind(self, connection: sa.Connection, series: SeriesStore, before_ns: int) -> None:
@@ -92,14 +107,31 @@ class Update:
             self.stream, self.time_ns + 1, end_ns, counted_only=True, connection=connection
         )
 
+    def stored_until(
+        self, series: SeriesStore, end_ns: int, connection: sa.Connection | None = None
+    ) -> Iterable[Batch | None]:
+        """As `replayed`, with None while the archive is awaited."""
+        batches = self.replayed(series, end_ns, connection)
+        remote = series.archive is not None and self.stream.trimmed_ns is not None
+        return without_blocking(batches) if remote and connection is None else batches
+
     def take(self, batches: Iterable[Batch]) -> None:
+        run_whole(self.taking(batches))
+
+    def taking(self, batches: Iterable[Batch | None]) -> Job:
         declared = self.joint.spec.channels
         for batch in batches:
+            if batch is None:
+                yield
+                continue
             if not batch.channels.keys() <= declared.keys():
                 # A channel that has been taken off the joint stays in the store.
                 kept = {name: batch.channels[name] for name in batch.channels if name in declared}
                 batch = replace(batch, channels=kept)
-            self._add(step(self.config, self.state, batch))
+            for piece in in_pieces(batch):
+                self._add(step(self.config, self.state, piece))
+                if piece.end_ns < batch.end_ns:
+                    yield
 
     def take_events(self) -> None:
         """Apply events dated after the last reading, so that a repair shows at once."""

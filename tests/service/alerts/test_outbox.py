@@ -6,9 +6,10 @@ import pytest
 import sqlalchemy as sa
 
 from shm_service._released.alerts import count_open
-from shm_service.alerts import events, inbox, outbox, paging, silences
+from shm_service.alerts import events, inbox, paging, silences
 from shm_service.errors import ConflictError, NotFoundError
 from shm_service.settings.alerting import AlertSettings
+from shm_service.store import alert_tables
 from tests.support.alerting import SECOND_NS, Joint, add_webhook, queued, stored_alerts, told
 
 SETTINGS = AlertSettings()
@@ -197,7 +198,7 @@ def test_a_second_faulty_gauge_pages_again_and_a_flapping_one_does_not(database,
 def test_alerts_follow_their_joint_to_another_structure(database, joint):
     joint.lose(0.3)
     with database.write() as connection:
-        outbox.move(connection, "j1", "tower")
+        alert_tables.move(connection, "j1", "tower")
         assert count_open(connection, held_to="bridge") == {}
         assert count_open(connection, ["j1"], "tower") == {"j1": {"warning": 0, "critical": 1}}
 

@@ -3,11 +3,11 @@ from contextlib import closing
 from dataclasses import fields
 
 import pytest
-import shm_service.runtime  # noqa: F401 (brings in every table)
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+import shm_service.pipeline.runtime  # noqa: F401 (brings in every table)
 from shm_connectors.errors import InputError
 from shm_service.store import tables
 from shm_service.store.alert_tables import alerts

@@ -186,17 +186,6 @@ def test_a_result_that_cannot_be_stored_stalls_no_other_joint(service):
     assert "refused" in queries.stream(service, "broken").error
 
 
-def test_a_bulky_backlog_takes_the_second_lane(service):
-    service.registry.put_joint("live", SPEC)
-    service.ingest.submit(WHOLE).result()
-    service.ingest.submit(ageing_joint("live", cycles=5)).result()
-    service.worker.process_pending(quick_only=True)
-    assert [queries.current(service, joint).state.samples for joint in ("j", "live")] == [0, 100]
-    while service.worker.process_bulky():
-        pass
-    assert_as_one_pass(service)
-
-
 @pytest.mark.parametrize("order", [("sg1", "f"), ("f", "sg1")])
 def test_half_arrived_channels_page_nobody(service, order):
     *whole_parts, last = pieces(ageing_joint("j", 3000, growth=0), 20_000)

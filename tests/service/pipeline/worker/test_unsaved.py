@@ -8,7 +8,7 @@ import pytest
 
 from shm_service.answers import queries
 from shm_service.joints.registration import JointEvent
-from shm_service.pipeline.worker import unsaved
+from shm_service.pipeline.worker import slices, unsaved
 from shm_service.pipeline.worker.processing import JointWorker
 from shm_service.processor.step import initial_state, step
 from shm_service.processor.views import summary
@@ -23,6 +23,7 @@ def busy(service, monkeypatch):
     """As if other joints took all the saves of each pass."""
     monkeypatch.setattr(unsaved, "SAVES_A_PASS", 0)
     monkeypatch.setattr(unsaved, "LONGEST_WAIT_S", 3600)
+    monkeypatch.setattr(slices, "SLICE_S", 0)
     return service
 
 
@@ -34,7 +35,7 @@ def feed(service, batches):
 
 def settle(service):
     worker = service.worker
-    for _ in range(50):
+    for _ in range(2000):
         if (
             not worker.replay_pending()
             | worker.process_pending(quick_only=True)
@@ -78,6 +79,7 @@ def test_no_state_waits_past_the_limit(busy, monkeypatch):
 
 
 def test_those_that_have_waited_longest_are_saved_first(service, monkeypatch):
+    monkeypatch.setattr(slices, "SLICE_S", 3600)
     joints = ["a", "b", "c"]
     parts = {joint: pieces(ageing_joint(joint, growth=0), 2000) for joint in joints}
     for joint in joints:
@@ -123,10 +125,12 @@ def test_an_event_dated_among_unsaved_readings_counts(busy):
     assert_as_one_pass(busy)
 
 
-def test_bulk_and_backfill_follow_on_from_unsaved_readings(busy):
+def test_bulk_and_backfill_follow_on_from_unsaved_readings(busy, monkeypatch):
+    monkeypatch.setattr(slices, "SLICE_S", 3600)
     feed(busy, PARTS[:8])
     feed(busy, [replace(PARTS[8], backfill=True), *PARTS[9:14]])
     assert queries.stream(busy, "j").processed > 8
+    monkeypatch.setattr(slices, "SLICE_S", 0)
     feed(busy, [WHOLE.rows(slice(14 * 200, None))])
     settle(busy)
     assert_as_one_pass(busy)
