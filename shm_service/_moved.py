@@ -13,6 +13,7 @@ _MOVED = {
     "alerts.tables": "store.alert_tables",
     "api": "web.api",
     "api.paging": "web.api.pagination",
+    "api.right_of_way": "_released.right_of_way",
     "bondline": "lab.bondline",
     "condition": "answers.condition",
     "dashboard": "web.dashboard",

@@ -11,7 +11,6 @@ from shm_service.processor.answers import ForecastAnswer
 from shm_service.processor.assessment import Assessment
 from shm_service.web.api.access import Reader, Service
 from shm_service.web.api.pagination import Limit, Offset, Page, Span
-from shm_service.web.api.right_of_way import with_right_of_way
 
 router = APIRouter(prefix="/v1/joints/{id}", tags=["condition"])
 
@@ -27,18 +26,16 @@ def _current(id: str, service: Service, access: Reader) -> queries.Current:
     return queries.current(service, id)
 
 
+@router.get("/state")
 def get_state(id: str, service: Service, access: Reader) -> condition.JointCondition:
     """The joint as of its last processed reading."""
     return condition.state(service, _current(id, service, access))
 
 
+@router.get("/forecast")
 def get_forecast(id: str, service: Service, access: Reader) -> ForecastAnswer:
     """Remaining life, counted from the last processed reading at the recent usage."""
     return condition.forecast(_current(id, service, access))
-
-
-router.get("/state")(with_right_of_way(get_state))
-router.get("/forecast")(with_right_of_way(get_forecast))
 
 
 @router.get("/history")

@@ -3,8 +3,8 @@ import threading
 
 import pytest
 
-from shm_service.web.api import right_of_way
-from shm_service.web.api.right_of_way import RightOfWay
+from shm_service._released import right_of_way
+from shm_service._released.right_of_way import RightOfWay
 
 
 def test_nothing_else_runs_on_the_loop_during_a_short_query(monkeypatch):
