@@ -7,10 +7,11 @@ from contextlib import contextmanager
 
 import sqlalchemy as sa
 
+from shm_connectors.batch import Batch
 from shm_service.pipeline.worker.commit import Finished
 from shm_service.pipeline.worker.recomputing import Replays
 from shm_service.pipeline.worker.saving import CACHED_JOINTS, Failure, SavedStates, finish
-from shm_service.pipeline.worker.slices import Job, run_slice
+from shm_service.pipeline.worker.slices import Job, run_slice, run_whole
 from shm_service.pipeline.worker.unsaved import Unsaved
 from shm_service.pipeline.worker.update import Update
 from shm_service.store import tables
@@ -20,6 +21,8 @@ from shm_service.store.streams import Stream
 
 # Work is committed this often, so that an alert does not wait for the other joints.
 _GROUP_S = 0.05
+# Rows that lie further apart may each close a window and call for a forecast.
+_ORDINARY_ROWS, _ORDINARY_NS = 5_000, 3600 * 10**9
 # A backlog that is being worked on holds its readings in memory.
 _BACKLOGS_AT_ONCE = 4
 # With more joints than this in a pass, a pause gathers batches and delays little.
@@ -165,8 +168,10 @@ class JointWorker:
                 new = update.read_new_blocks(connection)
             if new is None:
                 return update
-            status = update.status
-            if not run_slice(job := update.taking_new(new, self._series, self._window_ns)):
+            status, job = update.status, update.taking_new(new, self._series, self._window_ns)
+            if _is_ordinary(new, update):
+                run_whole(job)
+            elif not run_slice(job):
                 self._queue_backlog(update, job)
                 return None
             if not may_wait or update.is_urgent or update.status != status:
@@ -220,6 +225,12 @@ def _noting_failure(stream: Stream, failures: list[Failure]) -> Iterator[None]:
         raise
     except Exception as error:
         failures.append((stream, error))
+
+
+def _is_ordinary(new: Batch, update: Update) -> bool:
+    """Sure to be quick, so that no chance delay may put it in line behind the backlogs."""
+    brief = len(new) <= _ORDINARY_ROWS and new.end_ns - new.start_ns <= _ORDINARY_NS
+    return brief and new.start_ns > update.time_ns
 
 
 def _with_new_blocks(connection: sa.Connection, joints: Collection[str]) -> list[Stream]:

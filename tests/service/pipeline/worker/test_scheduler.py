@@ -12,7 +12,7 @@ from shm_service.store.extremes import summarising
 from tests.support.ageing_joint import ageing_joint, pieces
 from tests.support.one_pass import SPEC, WHOLE, assert_as_one_pass, open_alerts
 
-LIVE = pieces(ageing_joint("live", growth=0), 100)
+LIVE = pieces(ageing_joint("live", growth=0), 1000)
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def live_keeps_up(service, rounds):
     for count, part in enumerate(LIVE[:10], 1):
         service.ingest.submit(part).result()
         assert rounds.run_round()
-        assert samples(service, "live") == 100 * count
+        assert samples(service, "live") == 1000 * count
 
 
 def finish(rounds):
@@ -53,10 +53,11 @@ def test_more_backlogs_than_there_is_room_for_all_get_done(service, rounds):
     joints = [f"import-{number}" for number in range(6)]
     for joint in joints:
         service.registry.put_joint(joint, SPEC)
-        service.ingest.submit(replace(WHOLE.rows(slice(3000)), joint=joint)).result()
+        service.ingest.submit(replace(WHOLE.rows(slice(6000)), joint=joint)).result()
     service.ingest.submit(WHOLE).result()
+    live_keeps_up(service, rounds)
     finish(rounds)
-    assert [samples(service, joint) for joint in joints] == [3000] * 6
+    assert [samples(service, joint) for joint in joints] == [6000] * 6
     assert_as_one_pass(service)
 
 

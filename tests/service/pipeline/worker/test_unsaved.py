@@ -79,7 +79,6 @@ def test_no_state_waits_past_the_limit(busy, monkeypatch):
 
 
 def test_those_that_have_waited_longest_are_saved_first(service, monkeypatch):
-    monkeypatch.setattr(slices, "SLICE_S", 3600)
     joints = ["a", "b", "c"]
     parts = {joint: pieces(ageing_joint(joint, growth=0), 2000) for joint in joints}
     for joint in joints:
@@ -125,12 +124,10 @@ def test_an_event_dated_among_unsaved_readings_counts(busy):
     assert_as_one_pass(busy)
 
 
-def test_bulk_and_backfill_follow_on_from_unsaved_readings(busy, monkeypatch):
-    monkeypatch.setattr(slices, "SLICE_S", 3600)
+def test_bulk_and_backfill_follow_on_from_unsaved_readings(busy):
     feed(busy, PARTS[:8])
     feed(busy, [replace(PARTS[8], backfill=True), *PARTS[9:14]])
     assert queries.stream(busy, "j").processed > 8
-    monkeypatch.setattr(slices, "SLICE_S", 0)
     feed(busy, [WHOLE.rows(slice(14 * 200, None))])
     settle(busy)
     assert_as_one_pass(busy)
