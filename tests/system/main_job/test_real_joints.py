@@ -77,7 +77,11 @@ def check_replayed(service, campaign, name, start_ns, frequency_hz):
     assert 0.1 * life < alerted_at < life - 2
     assert first["condition"]["cycles"] < life - 2
     alerts = served.get("/v1/alerts", joint=name, state="open")["items"]
-    assert sorted(alert["kind"] for alert in alerts if of_wear(alert)) == ["damage", "life"]
+    broken = [alert for alert in alerts if of_wear(alert) and alert["group"] == "fracture"]
+    worn = [alert["kind"] for alert in alerts if of_wear(alert) and alert not in broken]
+    assert sorted(worn) == ["damage", "life"]
+    for alert in broken:
+        assert (parse_time(alert["started_at"], "") - start_ns) / 1e9 * frequency_hz > 0.99 * life
     return history
 
 

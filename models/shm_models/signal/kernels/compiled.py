@@ -28,8 +28,8 @@ def inner_kernel(function: _Function) -> _Function:
     return cast(_Function, njit(**_INNER)(function))
 
 
-def summing_kernel(function: _Function) -> _Function:
-    """An `inner_kernel` that may add in any order, and so several values at a time."""
+def comparing_kernel(function: _Function) -> _Function:
+    """An `inner_kernel` that may compare several values at a time. It must do no arithmetic."""
     flags = {"reassoc", "nnan", "nsz"}
     return cast(_Function, njit(fastmath=flags, **_INNER)(function))
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from shm_models.arrays import FloatArray
-from shm_models.signal.kernels.compiled import inner_kernel, summing_kernel
+from shm_models.signal.kernels.compiled import comparing_kernel, inner_kernel
 from shm_models.signal.kernels.records import (
     ABOVE,
     BELOW,
@@ -115,7 +115,7 @@ def keep_loop(core: Core, tables: Tables, buffer: FloatArray) -> None:
     swing.loop_skip = row - swing.buffered
 
 
-@summing_kernel
+@comparing_kernel
 def extent(values: FloatArray) -> tuple[float, float]:
     low = high = values[0]
     for row in range(len(values)):
@@ -124,18 +124,30 @@ def extent(values: FloatArray) -> tuple[float, float]:
     return low, high
 
 
-@summing_kernel
+@inner_kernel
+def _dot(a: FloatArray, b: FloatArray) -> float:
+    """Four running sums, for speed. Left to the compiler, their order could differ between runs."""
+    s0 = s1 = s2 = s3 = 0.0
+    whole = len(a) - len(a) % 4
+    for at in range(0, whole, 4):
+        row = np.uint64(at)
+        s0 += a[row] * b[row]
+        s1 += a[row + np.uint64(1)] * b[row + np.uint64(1)]
+        s2 += a[row + np.uint64(2)] * b[row + np.uint64(2)]
+        s3 += a[row + np.uint64(3)] * b[row + np.uint64(3)]
+    for at in range(whole, len(a)):
+        s0 += a[at] * b[at]
+    return (s0 + s1) + (s2 + s3)
+
+
+@inner_kernel
 def _add_products(
     sums: FloatArray, buffer: FloatArray, columns: int, rows: int, timed: bool
 ) -> None:
     for i in range(columns):
         for j in range(i, columns):
-            if not timed and TIME in (i, j):
-                continue
-            total = 0.0
-            for row in range(rows):
-                total += buffer[i, row] * buffer[j, row]
-            sums[i, j] += total
+            if timed or TIME not in (i, j):
+                sums[i, j] += _dot(buffer[i, :rows], buffer[j, :rows])
 
 
 @inner_kernel
