@@ -125,29 +125,25 @@ def extent(values: FloatArray) -> tuple[float, float]:
 
 
 @inner_kernel
-def _dot(a: FloatArray, b: FloatArray) -> float:
-    """Four running sums, for speed. Left to the compiler, their order could differ between runs."""
-    s0 = s1 = s2 = s3 = 0.0
-    whole = len(a) - len(a) % 4
-    for at in range(0, whole, 4):
-        row = np.uint64(at)
-        s0 += a[row] * b[row]
-        s1 += a[row + np.uint64(1)] * b[row + np.uint64(1)]
-        s2 += a[row + np.uint64(2)] * b[row + np.uint64(2)]
-        s3 += a[row + np.uint64(3)] * b[row + np.uint64(3)]
-    for at in range(whole, len(a)):
-        s0 += a[at] * b[at]
-    return (s0 + s1) + (s2 + s3)
-
-
-@inner_kernel
 def _add_products(
     sums: FloatArray, buffer: FloatArray, columns: int, rows: int, timed: bool
 ) -> None:
+    """Four running sums, for speed. Left to the compiler, their order could differ between runs."""
+    quads = rows // 4
     for i in range(columns):
         for j in range(i, columns):
-            if timed or TIME not in (i, j):
-                sums[i, j] += _dot(buffer[i, :rows], buffer[j, :rows])
+            if not timed and TIME in (i, j):
+                continue
+            a, b = np.uint64(i), np.uint64(j)
+            s0 = s1 = s2 = s3 = 0.0
+            for quad in range(quads):
+                s0 += buffer[a, np.uint64(4 * quad)] * buffer[b, np.uint64(4 * quad)]
+                s1 += buffer[a, np.uint64(4 * quad + 1)] * buffer[b, np.uint64(4 * quad + 1)]
+                s2 += buffer[a, np.uint64(4 * quad + 2)] * buffer[b, np.uint64(4 * quad + 2)]
+                s3 += buffer[a, np.uint64(4 * quad + 3)] * buffer[b, np.uint64(4 * quad + 3)]
+            for row in range(4 * quads, rows):
+                s0 += buffer[a, np.uint64(row)] * buffer[b, np.uint64(row)]
+            sums[a, b] += (s0 + s1) + (s2 + s3)
 
 
 @inner_kernel
