@@ -128,7 +128,9 @@ class ChannelSpec(Document):
 
 class JointSpec(Document):
     structure: _Name
-    type: _Name
+    type: _Name | None = Field(
+        None, description="Without one it is watched for change, overloads and gauge faults."
+    )
     channels: dict[_Name, ChannelSpec] = Field(min_length=1, max_length=64)
     description: _Text = ""
     loading: Literal["constant", "variable"] = Field(

@@ -41,6 +41,8 @@ METRICS: dict[str, Metric] = {
     "peak_to_strength": Metric("overload", "Peak load over static strength", "%"),
     "peak_to_calibrated": Metric("overload", "Peak load over the highest calibrated load", "%"),
     "peak_to_usual": Metric("overload", "Peak over the usual peak", "%"),
+    "swing_to_record": Metric("overload", "Swing over the largest seen before", "%"),
+    "swing_to_bound": Metric("overload", "Swing over the most that its history explains", "%"),
     "peak_shear_mpa": Metric("overload", "Peak adhesive shear", "MPa"),
     "peak_peel_mpa": Metric("overload", "Peak adhesive peel", "MPa"),
     "debond_mm": Metric("damage", "Debond length", "mm"),

@@ -118,6 +118,13 @@ _DEFAULTS = {
         _default("overload", "peak_to_strength", (0.8, 0.95), "overload"),
         _default("overload_calibrated", "peak_to_calibrated", (1.25, 1.5), "overload"),
         _default("overload_usual", "peak_to_usual", (1.5, 2), "overload"),
+        _default(
+            "overload_history",
+            "swing_to_record",
+            (1.5, 2),
+            "overload",
+            only_if={"swing_to_bound": 1},
+        ),
         _default("debond", "debond_fraction", (0.25, 0.6), "bond_line"),
         _default("glue_modulus", "glue_modulus_ratio", (0.7, 0.4), "bond_line"),
         _default("energy_release", "energy_release_ratio", (0.5, 0.8), "bond_line"),

@@ -78,6 +78,10 @@ class JointType(BaseModel):
         return hashlib.sha256(self.model_dump_json(exclude_none=True).encode()).hexdigest()[:12]
 
 
+# What a joint with no type is processed with. It is never stored.
+NO_TYPE = JointType.model_construct()
+
+
 def read_joint_type(path: Path) -> JointType:
     try:
         return JointType.model_validate_json(path.read_bytes())

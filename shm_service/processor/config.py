@@ -15,6 +15,7 @@ from shm_service.joints.registration import ChannelSpec, JointEvent, JointSpec
 from shm_service.joints.rules import ResolvedRule, Rule, resolve_rules
 from shm_service.joints.type_file import JointType
 from shm_service.processor.peaks import Watch, build_watches
+from shm_service.processor.swings import Source, sources
 
 _NOT_GAUGES = ("temperature", "cycle_count")
 
@@ -38,6 +39,7 @@ class JointConfig:
     signal: SignalConfig
     bond_line: BondLineConfig | None
     watches: tuple[Watch, ...]
+    swing_sources: tuple[Source, ...] = ()
 
     def life_ratio(self, load: float, other_load: float) -> float:
         """The median life at one peak load over that at another."""
@@ -87,6 +89,7 @@ def build_config(
         watches=build_watches(
             signal.channels, rules, signal.ultimate_load, tested[1] if tested else None
         ),
+        swing_sources=sources(signal.channels) if spec.type is None else (),
     )
 
 
@@ -138,8 +141,9 @@ def _load_unit(
         if is_load or given.load_per_unit is not None:
             found = conversions[name].canonical_unit if is_load else expected or "kN"
             if found != (expected := expected or found):
+                other = f"the type {spec.type!r} or another" if spec.type else "another"
                 raise InputError(
-                    f"is a load in {found}, but the type {spec.type!r} or another channel has "
+                    f"is a load in {found}, but {other} channel has "
                     f"loads in {expected}; a force and a stress cannot be compared",
                     f"channels.{name}.unit",
                 )

@@ -14,6 +14,7 @@ from shm_service.processor.outlook import Outlook
 from shm_service.processor.peaks import Peaks
 from shm_service.processor.rule_evaluation import RuleState
 from shm_service.processor.state_codec import pack, unpack
+from shm_service.processor.swings import Swings
 
 _FIRST_VERSION, _VERSION = b"\x01", b"\x02"
 
@@ -46,6 +47,7 @@ class JointState:
     outlook: Outlook = field(default_factory=Outlook)
     recorded: Recorded | None = None
     failed_ns: int | None = None
+    swings: Swings = field(default_factory=Swings)
 
 
 def encode_state(state: JointState) -> bytes:

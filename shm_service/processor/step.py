@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from shm_models.signal import stream
 from shm_models.signal.observation import Observation
 from shm_service.joints.registration import JointEvent
 from shm_service.joints.rules import ResolvedRule
-from shm_service.processor import ageing, metrics, outlook
+from shm_service.processor import ageing, metrics, outlook, swings
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Assessment
 from shm_service.processor.canonical import Readings, canonical
@@ -138,6 +139,7 @@ class _Run:
             state.ageing = ageing.repair(config, state.ageing, time_ns)
             state.signal = stream.restart(config.signal, state.signal)
             state.peaks, state.outlook, state.failed_ns = _NO_PEAKS, Outlook(), None
+            state.swings = swings.Swings()
         elif event.kind != "inspection":
             channel, replaced = event_channel(config.spec, event), event.kind == "gauge_replaced"
             state.signal = stream.rebaseline(
@@ -145,6 +147,7 @@ class _Run:
             )
             others = tuple(name for name in state.peaks.distrusted if name != channel)
             state.peaks = replace(state.peaks, distrusted=others)
+            state.swings = state.swings.without(channel) if replaced else state.swings
             latest = state.signal.latest
             if state.ageing.possible_fracture and not (latest and latest.possible_fracture):
                 state.ageing = replace(state.ageing, possible_fracture=False)
@@ -171,8 +174,9 @@ class _Run:
         assert state.ageing
         # A rewind to a reading must take back whatever was concluded after that reading.
         time_ns = seen.time_ns + seen.closed_later
+        values = self._close_swings(state.ageing, seen) | self._close_peaks(seen)
         aged = state.ageing = ageing.age(config, state.ageing, seen)
-        values = self._close_peaks(seen) | metrics.window_metrics(config, aged, seen)
+        values |= metrics.window_metrics(config, aged, seen)
         prediction = None
         if due := outlook.is_due(state.outlook, aged, seen):
             prediction = self._forecast(aged, seen.stiffness_ratio)
@@ -226,8 +230,10 @@ class _Run:
     def _watch_peaks(
         self, time_ns: Times, readings: Readings, rows: slice, *, whole: bool = False
     ) -> None:
-        rules = self.config.rules
-        for watch in self.config.watches if rows.start < rows.stop else ():
+        if rows.start >= rows.stop:
+            return
+        rules, found = self.config.rules, self._follow_swings(readings, rows)
+        for watch in self.config.watches:
             peaks, quantity = self.state.peaks, watch.quantity
             watch = watch.without(peaks.distrusted) if peaks.distrusted else watch
             highest = watch.highest(readings.channels, rows, readings.sizes if whole else None)
@@ -237,11 +243,30 @@ class _Run:
             if highest >= armed.next_level(last := reported.get(quantity, 0.0)):
                 for row, peak in records(watch, armed, readings.channels, rows, last):
                     values = {name: peak * unit for name, unit in armed.per_unit.items()}
-                    self._evaluate(rules, int(time_ns[row]), values)
+                    found.append((row, values))
                     reported = reported | {quantity: peak}
             self.state.peaks = replace(
                 peaks, window=peaks.window | {quantity: highest}, reported=reported
             )
+        for row, values in sorted(found, key=itemgetter(0)) if found else ():
+            self._evaluate(rules, int(time_ns[row]), values)
+
+    def _follow_swings(self, readings: Readings, rows: slice) -> list[tuple[int, dict[str, float]]]:
+        config, state = self.config, self.state
+        if not config.swing_sources:
+            return []
+        sound = [each for each in config.swing_sources if each.name not in state.peaks.distrusted]
+        state.swings, found = swings.follow(state.swings, sound, readings.channels, rows)
+        waits = any(r.persistence > 1 and r.metric.startswith("swing_") for r in config.rules)
+        return [] if waits else found
+
+    def _close_swings(self, before: Ageing, seen: Observation) -> dict[str, float]:
+        if not self.config.swing_sources:
+            return {}
+        self.state.swings, values = swings.close(
+            self.state.swings, seen.time_ns, distrusted(seen.gauges), seen.cycles > before.cycles
+        )
+        return values
 
     def _close_peaks(self, seen: Observation) -> dict[str, float]:
         peaks, usual = self.state.peaks, self.state.peaks.usual_load

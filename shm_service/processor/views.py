@@ -113,7 +113,9 @@ def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
     if prediction is None:
         if state.samples and state.failed_ns is None:
             missing = "the type has no life model for this joint"
-            if config.joint_type.calibration or not line.cycles:
+            if config.spec.type is None:
+                missing = "the joint has no type"
+            elif config.joint_type.calibration or not line.cycles:
                 missing = "no load cycle has been seen"
             answer.warnings.append(f"There is no forecast: {missing}.")
         return answer

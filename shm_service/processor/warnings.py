@@ -26,6 +26,8 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
         yield "No readings have arrived yet."
     elif status == "learning":
         yield "Too few load cycles have been seen to learn a baseline, so damage is not yet known."
+    if config.spec.type is None:
+        yield from _about_having_no_type(config, state)
     for name, time_ns in state.impossible.items():
         if (state.reading_ns or 0) - time_ns < _IMPOSSIBLE_SHOWN_NS:
             unit = config.spec.channels[name].unit or "cycles"
@@ -65,6 +67,19 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
             "Neither damage nor load is measured, so the default rules raise no damage or life "
             'alert. Add a load channel, or give the joint a load_level or "loading": "constant".'
         )
+
+
+def _about_having_no_type(config: JointConfig, state: JointState) -> Iterator[str]:
+    yield (
+        "The joint has no type. It is watched for a change of response, for overloads against its "
+        "own history and for gauge faults. A type would add a fatigue life from tests, and "
+        "overloads against its strength; `shm calibrate` makes one."
+    )
+    if state.samples and not state.swings.is_armed:
+        reason = "its loads so far are too few or too varied, and traffic takes a week to learn"
+        if not config.swing_sources:
+            reason = "none of its channels gives a waveform, or maxima and minima"
+        yield f"Overloads are not being judged against its history: {reason}."
 
 
 def about_condition(prediction: Prediction | None) -> Iterator[str]:

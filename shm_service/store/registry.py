@@ -17,7 +17,7 @@ from shm_service.errors import ConflictError, NotFoundError
 from shm_service.joints.builtin_types import builtin_types, differs_only_by_rounding
 from shm_service.joints.registration import JointEvent, JointSpec
 from shm_service.joints.rules import Rule
-from shm_service.joints.type_file import JointType
+from shm_service.joints.type_file import NO_TYPE, JointType
 from shm_service.processor.config import JointConfig, build_config
 from shm_service.store import alert_tables, streams, tables
 from shm_service.store.database import Database, insert_for
@@ -109,7 +109,8 @@ class Registry:
         check_name(spec.structure, "structure")
         for name in spec.channels:
             check_name(name, "channels")
-        values = {"structure": spec.structure, "type_id": spec.type, "spec": spec.model_dump_json()}
+        values = {"structure": spec.structure, "spec": spec.model_dump_json()}
+        values["type_id"] = spec.type or ""
         with self._changing(joint_types.c.id == spec.type) as connection:
             stream = streams.lock(connection, [joint_id])[joint_id]
             try:
@@ -261,7 +262,7 @@ class Registry:
         return build_config(
             joint_id,
             spec,
-            self._type_in(connection, spec.type),
+            self._type_in(connection, spec.type) if spec.type else NO_TYPE,
             _structure_rules(connection, spec.structure),
             tuple(recorded.event for recorded in _events(connection, joint_id)),
         )

@@ -6,6 +6,7 @@ from shm_connectors.batch import Batch
 from shm_connectors.timestamps import format_time
 from shm_service.joints.builtin_types import builtin_types
 from shm_service.joints.registration import JointEvent, JointSpec
+from shm_service.joints.type_file import NO_TYPE
 from shm_service.processor.config import build_config
 from shm_service.processor.step import apply_events, initial_state, step
 from shm_service.processor.views import forecast_view, state_view
@@ -37,8 +38,8 @@ def event(kind, time_ns, **more):
 class Joint:
     def __init__(self, channels=STRAIN_AND_LOAD, type="composite-double-lap", events=(), **more):
         joint_type = builtin_types()[type] if isinstance(type, str) else type
-        spec = JointSpec(structure="rig", type="type", channels=channels, **more)
-        self.config = build_config("j", spec, joint_type, events=events)
+        spec = JointSpec(structure="rig", type=joint_type and "type", channels=channels, **more)
+        self.config = build_config("j", spec, joint_type or NO_TYPE, events=events)
         self.state = initial_state(self.config)
         self.history, self.changes = [], []
 

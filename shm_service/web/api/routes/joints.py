@@ -24,7 +24,7 @@ class JointRow(BaseModel):
 
     id: str
     structure: str
-    type: str
+    type: str | None
     status: Status
     risk: float
     cycles: float
@@ -81,7 +81,7 @@ def list_joints(
             **asdict(joint.summary) | {"status": joint.status},
             id=joint.id,
             structure=joint.structure,
-            type=joint.type,
+            type=joint.type or None,
             last_reading=format_time(joint.last_reading_ns) if joint.last_reading_ns else None,
         )
         for joint in ranked
