@@ -11,7 +11,7 @@ from shm_connectors.files.batches import SAMPLES_A_CYCLE
 from shm_connectors.files.reader import naming, preview
 from shm_connectors.files.roles import detect_channels
 from shm_connectors.files.source import Progress
-from shm_connectors.files.table import Notes, ReadOptions
+from shm_connectors.files.table import Notes, ReadOptions, listed
 from shm_models.signal.change.baseline import SERVICE_EVENTS
 from shm_models.signal.config import Channel, SignalConfig
 from shm_service.joints.rules import resolve_rules
@@ -87,7 +87,7 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         # A type's lives hold at its own loads, so a forecast must not rest on an assumed unit.
         channels = with_assumed_units(channels, notes, may_assume=request.joint_type is None)
         if not {mapping.role for mapping in channels.values()} - {"temperature", "cycle_count"}:
-            names = ", ".join(repr(c.name) for t in tables for c in t.columns if c.has_numbers)
+            names = listed(c.name for t in tables for c in t.columns if c.has_numbers)
             raise InputError(
                 f"none of {names} is known for a load or a gauge; name them with --load, --strain "
                 "or --displacement, and their units with --unit"

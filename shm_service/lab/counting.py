@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from shm_connectors.files.source import Progress
-from shm_connectors.files.survey import column_runs, only_signal
+from shm_connectors.files.survey import column_runs, named_signal, only_signal
 from shm_connectors.files.table import Notes, ReadOptions
 from shm_models.signal.rainflow import Cycles, count_cycles
 
@@ -28,7 +28,7 @@ def count_column(
     if name and _has_only_headings(path, name):
         return Counted(name, "", count_cycles(np.empty(0)), ("the file has no rows of data",))
     notes = Notes()
-    name, unit = name or only_signal(path, options), ""
+    name, unit = named_signal(path, name, options) if name else only_signal(path, options), ""
     kept, missing = [], 0
     for column in column_runs(path, name, options, notes, progress):
         name, unit = column.name, column.unit

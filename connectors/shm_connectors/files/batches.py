@@ -10,8 +10,9 @@ import numpy as np
 from shm_connectors.batch import Batch, merge
 from shm_connectors.errors import InputError
 from shm_connectors.files.clock import Clock, find_time_columns
+from shm_connectors.files.coarse_stamps import CoarseStamps
 from shm_connectors.files.dates import DateOrderError, parse_stamps, stamp_kind
-from shm_connectors.files.ordering import RowOrder
+from shm_connectors.files.ordering import RowOrder, check_against_row_numbers, doubled_rows
 from shm_connectors.files.reader import AS_IT_SAYS, naming, read_runs, several_parts
 from shm_connectors.files.roles import ChannelMapping, cycle_column, cycle_counts
 from shm_connectors.files.source import Progress
@@ -37,8 +38,8 @@ _MAX_ROWS_MERGED = 500_000
 class _Part:
     clock: Clock
     order: RowOrder
+    coarse: CoarseStamps
     held: Table | None = None
-
     spacing_ns: int = 10**9
     last_line: int = 0
 
@@ -94,15 +95,19 @@ class FileBatches:
                 continue
             if table.part not in self._parts:
                 clock = Clock(self._options, self.notes, self._relative, self._date_order)
-                self._parts[table.part] = _Part(clock, RowOrder(self.notes, self._options.skip_bad))
+                order = RowOrder(self.notes, self._options.skip_bad)
+                self._parts[table.part] = _Part(clock, order, CoarseStamps(self.notes))
             part = self._parts[table.part]
             if self._options.skip_bad:
-                table = self._without_bad_times(table)
+                table = self._without_bad_times(part, table)
             if table.rows and (batch := self._batch(part, table, is_end=False)):
                 yield table.part, batch
         for name, part in self._parts.items():
             held, part.held = part.held, None
             if held and not self._options.growing and (batch := self._batch(part, held, True)):
+                yield name, batch
+            rest = None if self._options.growing else part.coarse.rest()
+            if rest and (batch := self._arranged(part, *rest)):
                 yield name, batch
         for name, mapping in self._channels.items():
             if name not in self._part_of:
@@ -123,6 +128,7 @@ class FileBatches:
             for table in runs:
                 if not (columns := find_time_columns(table, self._options)):
                     continue
+                columns = columns.stamps or columns
                 texts = table.column(columns.date or columns.time).texts or []
                 days |= {text.partition(" ")[0].rstrip(",") for text in texts}
                 dates = sorted(day for day in days if stamp_kind(day))
@@ -133,14 +139,17 @@ class FileBatches:
                     continue
         return None
 
-    def _without_bad_times(self, table: Table) -> Table:
-        columns = None if self._options.rate_hz else find_time_columns(table, self._options)
+    def _without_bad_times(self, part: _Part, table: Table) -> Table:
+        columns = None if self._options.rate_hz else part.clock.columns(table)
         if columns is None:
             return table
-        column = table.column(columns.time)
-        good = ~np.isnan(column.values)
-        if column.texts is not None:
-            good = np.array([text.isdigit() or bool(stamp_kind(text)) for text in column.texts])
+        good = np.ones(table.rows, bool)
+        for clock in filter(None, (columns, columns.stamps)):
+            column = table.column(clock.time)
+            if column.texts is None:
+                good &= ~np.isnan(column.values)
+            else:
+                good &= [text.isdigit() or bool(stamp_kind(text)) for text in column.texts]
         if good.all() or not good.any():
             return table
         problem = f"line {table.lines[good.argmin()]} has no readable time and was left out"
@@ -149,7 +158,10 @@ class FileBatches:
 
     def _batch(self, part: _Part, table: Table, is_end: bool) -> Batch | None:
         if part.clock.has_time(table) and not self._options.frequency_hz:
-            times = part.clock.times(table)
+            table, times = part.coarse.spread(table, part.clock.times(table))
+            if not table.rows:
+                return None
+            check_against_row_numbers(table, times)
         elif (self._options.frequency_hz or self._relative) and self._counter(table) is not None:
             table = concatenate([part.held, table]) if part.held else table
             if not is_end:
@@ -161,12 +173,20 @@ class FileBatches:
             times = part.clock.after_start(table, table.lines.astype(np.float64))
         else:
             times = part.clock.times(table)
+        return self._arranged(part, table, times)
+
+    def _arranged(self, part: _Part, table: Table, times: Integers) -> Batch | None:
         part.last_line = int(table.lines[-1])
         if table.lines[0] < self._options.resume_line:
             new = np.flatnonzero(table.lines >= self._options.resume_line)
             table, times = table.take(new), times[new]
             if not table.rows:
                 return None
+        if part.clock.is_elapsed and len(doubled := doubled_rows(times)):
+            problem = f"line {table.lines[doubled[0]]} repeats the time before it and was left out"
+            self.notes.add(problem, "doubled", len(doubled))
+            kept = np.delete(np.arange(table.rows), doubled)
+            table, times = table.take(kept), times[kept]
         peaks = self._values(table, valleys=False)
         batch = part.order.arrange(Batch(self._joint, times, peaks, self._backfill), table.lines)
         if any(mapping.valley_column for mapping in self._channels.values()) and len(batch):

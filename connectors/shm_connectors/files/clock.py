@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import UTC
 
 import numpy as np
@@ -12,8 +11,9 @@ from shm_connectors.errors import InputError
 from shm_connectors.files.dates import DAY, SECOND, DateOrderError, Stamps, parse_stamps, stamp_kind
 from shm_connectors.files.headers import SECONDS_PER, key_of, meanings_of
 from shm_connectors.files.table import Column, Floats, Integers, Notes, ReadOptions, Table
+from shm_connectors.files.time_columns import TimeColumns as TimeColumns
+from shm_connectors.files.time_columns import find_time_columns as find_time_columns
 from shm_connectors.files.zones import LocalClock, zone_named
-from shm_connectors.units import quantity_of
 
 # A number is taken for a date only if that date is between 1990 and 2060.
 _EPOCH_SECONDS = (631e6, 2840e6)
@@ -24,63 +24,8 @@ TIME_UNITS = (*_EPOCH_UNITS, "min", "h", "d", "excel", "labview")
 # Where only differences matter, a file with no date starts here.
 _ARBITRARY_START = 946_684_800 * SECOND
 _NO_LINE = np.zeros(1, np.int64)
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    """The column that tells the time, and the one with the date if that is separate."""
-
-    time: str
-    date: str | None = None
-
-
-def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns | None:
-    kinds = {column.name: _kind(column) for column in table.columns}
-
-    def first(kind: str) -> str | None:
-        fitting = [name for name in kinds if kinds[name] == kind]
-        return min(fitting, key=lambda name: not _is_time_name(name), default=None)
-
-    if options.time_column:
-        name = table.column(options.time_column).name
-        return TimeColumns(name, first("date") if kinds[name] == "clock" else None)
-    numbers = sorted(filter(_is_time_number, table.columns), key=_preference)
-    date, clock = first("date"), first("clock")
-    if (stamp := first("stamp")) and (_is_time_name(stamp) or not (numbers or clock)):
-        return TimeColumns(stamp)
-    if clock:
-        days = (column.name for column in numbers if "date" in meanings_of(column.name))
-        return TimeColumns(clock, date or next(days, None))
-    if date and not numbers:
-        return TimeColumns(date)
-    unreadable = (c for c in table.columns if any(c.texts or ()) and _is_time_name(c.name))
-    found = next(iter(numbers), None) or next(unreadable, None)
-    return TimeColumns(found.name) if found else None
-
-
-def _kind(column: Column) -> str | None:
-    kinds = [stamp_kind(text) for text in (column.texts or [])[:20] if text]
-    return next((kind for kind in ("stamp", "date", "clock") if kind in kinds), None)
-
-
-def _is_time_name(name: str) -> bool:
-    return bool(meanings_of(name) & {"time", "date"}) or key_of(name) == "t"
-
-
-def _is_time_number(column: Column) -> bool:
-    if (
-        not column.has_numbers
-        or quantity_of(column.unit)
-        or "elapsed_cycles" in key_of(column.name)
-    ):
-        return False
-    return _is_time_name(column.name) or column.unit.casefold() in ("s", "sec", "seconds")
-
-
-def _preference(column: Column) -> tuple[bool, bool]:
-    """A machine also logs the time within each cycle or step, which keeps starting again."""
-    is_whole_test = bool({"total", "running"} & set(key_of(column.name).split("_")))
-    return bool((np.diff(column.values) < 0).any()), not is_whole_test
+# Stamps in whole minutes stay within this of the elapsed time, unless one of the two has stopped.
+_CLOCKS_APART = 90 * SECOND
 
 
 class Clock:
@@ -112,13 +57,19 @@ class Clock:
         self._rows = 0
         self._last_clock, self._days_passed = 0, 0
         self._open_days: set[str] = set()
+        self._last_elapsed: tuple[int, int, int] | None = None
         self.is_dated = True
+        self.is_elapsed = False
 
     def has_time(self, table: Table) -> bool:
         if self._options.rate_hz or table.elapsed_s is not None:
             return True
+        return self.columns(table) is not None
+
+    def columns(self, table: Table) -> TimeColumns | None:
+        """The clock's columns. The first rows that show them settle them."""
         self._columns = self._columns or find_time_columns(table, self._options)
-        return self._columns is not None
+        return self._columns
 
     def times(self, table: Table) -> Integers:
         """UTC nanoseconds, in the order of the rows."""
@@ -149,7 +100,7 @@ class Clock:
     def after_start(self, table: Table, elapsed_s: Floats) -> Integers:
         """Elapsed seconds counted from --start, or else from the file's own start."""
         given, stated = self._options.start, table.start
-        self._first_start = self._first_start or stated
+        self._first_start, self.is_elapsed = self._first_start or stated, True
         if stated and not given and not self._relative:
             origin = self._instant(stated) - round(table.start_s * SECOND)
         elif given:
@@ -186,7 +137,7 @@ class Clock:
     def _from_columns(self, table: Table, columns: TimeColumns) -> Integers:
         column = table.column(columns.time)
         if column.texts is None:
-            return self._from_numbers(table, column)
+            return self._from_numbers(table, column, columns)
         texts = column.texts
         if "" in texts:
             raise InputError(f"line {table.lines[texts.index('')]} has no time")
@@ -239,10 +190,41 @@ class Clock:
             raise InputError("the file gives the time of day, so give only its date", "--start")
         return np.asarray(origin + clock + days * DAY)
 
-    def _from_numbers(self, table: Table, column: Column) -> Integers:
+    def _dated_by(self, table: Table, elapsed: Integers, columns: TimeColumns) -> Integers:
+        """Elapsed time from the first stamp, and afresh where it restarts or has stood still."""
+        stamps = self._from_columns(table, columns)
+        self.is_elapsed = True
+        last_elapsed, last_stamp, origin = self._last_elapsed or (
+            int(elapsed[0]),
+            int(stamps[0]),
+            int(stamps[0] - elapsed[0]),
+        )
+        steps = np.diff(elapsed, prepend=last_elapsed)
+        stamp_steps = np.diff(stamps, prepend=last_stamp)
+        restarts = (steps < 0) & (stamp_steps >= 0)
+        origins = np.full(table.rows, origin)
+        for row in np.flatnonzero(restarts | (stamp_steps - steps > _CLOCKS_APART)):
+            # A coarse stamp may be earlier than the row before it.
+            earliest = origin + elapsed[row] - steps[row] + max(int(np.median(steps)), 1000)
+            origins[row:] = origin = int(max(stamps[row], earliest) - elapsed[row])
+        self._last_elapsed = int(elapsed[-1]), int(stamps[-1]), origin
+        times = origins + elapsed
+        if stamp_steps.any() and (apart := np.abs(times - stamps) > _CLOCKS_APART).any():
+            self._notes.add(
+                f"line {table.lines[apart.argmax()]}: the elapsed time and {columns.time!r} have "
+                "drifted apart; the elapsed time was used, and --time says otherwise",
+                "drift",
+                0,
+            )
+        return np.asarray(times)
+
+    def _from_numbers(self, table: Table, column: Column, columns: TimeColumns) -> Integers:
         values = column.values
-        self._number_form = self._number_form or self._form_of(column)
+        self._number_form = self._number_form or self._form_of(column, columns.unit)
         unit, is_date = self._number_form
+        if not is_date and columns.stamps and not self._options.start:
+            elapsed = _nanoseconds(values * SECONDS_PER[unit], table.lines)
+            return self._dated_by(table, elapsed, columns.stamps)
         if not is_date:
             return self.after_start(table, values * SECONDS_PER[unit])
         if unit == "excel":
@@ -265,10 +247,10 @@ class Clock:
         self._require_zone(f"{values[0]:.15g}")
         return self._local.to_utc(times, table.lines)
 
-    def _form_of(self, column: Column) -> tuple[str, bool]:
+    def _form_of(self, column: Column, shown: str | None) -> tuple[str, bool]:
         """The unit of a column of numbers, and whether they are dates."""
         values = column.values[~np.isnan(column.values)]
-        first, stated = float(values[0]) if len(values) else 0.0, self._options.time_unit
+        first, stated = float(values[0]) if len(values) else 0.0, self._options.time_unit or shown
         if stated in ("excel", "labview"):
             return stated, True
         if not stated and column.unit.casefold() in SECONDS_PER:

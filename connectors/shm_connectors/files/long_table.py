@@ -23,13 +23,19 @@ def _named(table: Table, keys: tuple[str, ...]) -> Column | None:
     return next((by_key[key] for key in keys if key in by_key), None)
 
 
+def channel_column(table: Table) -> Column | None:
+    """The column that names the channels, if the table is a long one."""
+    value = _named(table, _VALUE)
+    return _named(table, _CHANNEL) if value and value.texts is None else None
+
+
 def by_channel(table: Table, known: dict[str, tuple[str, str]]) -> Iterator[Table]:
     """Split a long table; give any other as it is.
 
     `known` keeps the name and unit with which each channel first came.
     """
-    channel, value, unit = (_named(table, keys) for keys in (_CHANNEL, _VALUE, _UNIT))
-    if channel is None or value is None or value.texts is not None:
+    channel, value, unit = channel_column(table), _named(table, _VALUE), _named(table, _UNIT)
+    if channel is None or value is None:
         yield table
         return
     labels = channel.checked().texts or [f"{number:.15g}" for number in channel.values]

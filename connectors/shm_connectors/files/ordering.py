@@ -6,12 +6,33 @@ import numpy as np
 
 from shm_connectors.batch import Batch
 from shm_connectors.errors import InputError
-from shm_connectors.files.table import Integers, Notes
+from shm_connectors.files.table import Integers, Notes, Table
+from shm_connectors.files.time_columns import row_counter
 
 _ADVICE = "if the clocks went back, give --timezone; if the clock restarts, split the file"
 _STAMPS_A_STRETCH = 200
 # More steps back than this in one run are a shuffled file, not a clock that was reset.
 _FEW_STEPS_BACK = 5
+
+
+def doubled_rows(times: Integers) -> Integers:
+    """The odd row for which a test machine writes the time again, as when a stage begins."""
+    steps = np.diff(times)
+    doubled = np.flatnonzero(steps == 0) + 1
+    is_odd = len(doubled) <= min(2 + len(times) // 100, len(times) // 5)
+    return doubled if is_odd and not (steps < 0).any() else doubled[:0]
+
+
+def check_against_row_numbers(table: Table, times: Integers) -> None:
+    """Refuse stamps that jump about in rows numbered in order: sorting would scramble them."""
+    steps = np.diff(times)
+    is_erratic = min((steps < 0).sum(), (steps > 0).sum()) > _FEW_STEPS_BACK
+    if is_erratic and (counter := row_counter(table)):
+        raise InputError(
+            f"line {table.lines[(steps < 0).argmax() + 1]}: the time keeps going back while "
+            f"{counter.name!r} counts on, so it is not the time of sampling; give --rate, or name "
+            "another clock with --time"
+        )
 
 
 class RowOrder:

@@ -10,10 +10,11 @@ from shm_connectors.errors import InputError
 from shm_connectors.files import catman, lvm, mts
 from shm_connectors.files.delimited import read_delimited
 from shm_connectors.files.headers import key_of, meanings_of
+from shm_connectors.files.interleaved import Places
 from shm_connectors.files.long_table import by_channel
 from shm_connectors.files.numbers import without_fill_values
 from shm_connectors.files.source import ZIP, Progress, Source, open_source
-from shm_connectors.files.table import Notes, ReadOptions, Table, concatenate
+from shm_connectors.files.table import Notes, ReadOptions, Table, concatenate, listed
 from shm_connectors.files.text import read_blocks
 
 AS_IT_SAYS = ReadOptions()
@@ -52,7 +53,7 @@ def read_runs(
     """The file as runs of rows, in bounded memory. Runs of different parts may take turns."""
     parts: dict[str, None] = {}
     channels: dict[str, tuple[str, str]] = {}
-    is_found = False
+    places, is_found = Places(options), False
     with naming(path), open_source(path, options, notes) as source:
         is_member = source.member is not None and options.part is not None
         wanted = None if is_member or options.part is None else key_of(options.part)
@@ -61,15 +62,18 @@ def read_runs(
                 progress(source.share_read)
             if not run.rows:
                 continue
-            parts[run.part] = None
-            if wanted is not None and key_of(run.part) != wanted:
-                continue
-            for table in by_channel(run, channels):
-                is_found = True
-                yield _cleaned(table, options, notes)
+            for place, rows in places.split(run):
+                parts[rows.part] = None
+                if wanted not in (None, *map(key_of, (run.part, rows.part, place or run.part))):
+                    continue
+                for table in by_channel(rows, channels):
+                    if place and table.part != rows.part:
+                        table = replace(table, part=f"{rows.part} {table.part}", side_by_side=False)
+                    is_found = True
+                    yield _cleaned(table, options, notes)
         if parts and not is_found:
-            listed = ", ".join(map(repr, filter(None, parts))) or "only one"
-            raise InputError(f"there is no part {options.part!r}; the file has {listed}")
+            found = listed(filter(None, parts)) or "only one"
+            raise InputError(f"there is no part {options.part!r}; the file has {found}")
         if not is_found:
             raise InputError("the file has no rows of data")
 
@@ -93,8 +97,7 @@ def read_table(path: Path, options: ReadOptions = AS_IT_SAYS) -> Table:
 
 
 def several_parts(names: Iterable[str], what: str = "a table") -> InputError:
-    listed = ", ".join(map(repr, names))
-    return InputError(f"several parts hold {what}: {listed}; choose one with --part")
+    return InputError(f"several parts hold {what}: {listed(names)}; choose one with --part")
 
 
 def _tables(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Table]:

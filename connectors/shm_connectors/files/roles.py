@@ -2,13 +2,21 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
 import numpy as np
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.headers import SECONDS_PER, key_of, meanings_of
-from shm_connectors.files.table import Column, Floats, Notes, Table, no_such_column
+from shm_connectors.files.table import (
+    Column,
+    Floats,
+    Notes,
+    Table,
+    listed,
+    matching,
+    no_such_column,
+    only_one,
+)
 from shm_connectors.units import conversion, quantity_of
 
 _MEASURED = ("load", "displacement", "strain", "temperature", "stiffness")
@@ -144,8 +152,7 @@ def by_column(tables: Sequence[Table], given: Iterable[tuple[str, str]]) -> dict
     exact: dict[str, str] = {}
     matched: dict[str, str] = {}
     for name, value in given:
-        is_pattern = name not in numeric and not set(name).isdisjoint("*?[")
-        if is_pattern and (matches := [each for each in numeric if fnmatchcase(each, name)]):
+        if name not in numeric and (matches := matching(name, numeric)):
             matched |= dict.fromkeys(matches, value)
         else:
             exact[find_column(tables, name).name] = value
@@ -156,7 +163,10 @@ def find_column(tables: Sequence[Table], name: str) -> Column:
     for table in tables:
         if column := table.find(name):
             return column
-    raise no_such_column(name, [column.name for table in tables for column in table.columns])
+    names = [column.name for table in tables for column in table.columns]
+    if fitting := matching(name, names):
+        return find_column(tables, only_one(name, fitting))
+    raise no_such_column(name, names)
 
 
 _Pair = tuple[Column, Column | None]
@@ -203,9 +213,9 @@ def _narrowed(role: str, pairs: list[_Pair], notes: Notes) -> list[_Pair]:
 
 
 def _ambiguous(role: str, columns: Sequence[Column]) -> InputError:
-    listed = " or ".join(repr(column.name) for column in columns)
+    names = listed((column.name for column in columns), " or ")
     option = role.replace("_", "-")
-    return InputError(f"the {role.replace('_', ' ')} could be {listed}; choose with --{option}")
+    return InputError(f"the {role.replace('_', ' ')} could be {names}; choose with --{option}")
 
 
 def unit_advice(column: str) -> str:

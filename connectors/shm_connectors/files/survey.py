@@ -8,10 +8,19 @@ import numpy as np
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.clock import Clock, find_time_columns
+from shm_connectors.files.coarse_stamps import CoarseStamps
 from shm_connectors.files.reader import naming, preview, read_runs, several_parts
-from shm_connectors.files.roles import cycle_column, role_of
+from shm_connectors.files.roles import cycle_column, find_column, role_of
 from shm_connectors.files.source import Progress
-from shm_connectors.files.table import Column, Notes, ReadOptions, Table, no_such_column
+from shm_connectors.files.table import (
+    Column,
+    Integers,
+    Notes,
+    ReadOptions,
+    Table,
+    listed,
+    no_such_column,
+)
 from shm_connectors.timestamps import format_time
 from shm_connectors.units import conversion, quantity_of
 
@@ -49,24 +58,30 @@ class _Timeline:
 
     def __init__(self, options: ReadOptions, notes: Notes) -> None:
         self._clock: Clock | None = Clock(options, Notes(), relative=True)
-        self._notes = notes
+        self._notes, self._coarse = notes, CoarseStamps(notes)
         self._last: int | None = None
         self._span: tuple[int, int] | None = None
 
-    @property
-    def duration_s(self) -> float | None:
+    def finish(self) -> float | None:
+        """The seconds that the part covers."""
+        if rest := self._coarse.rest():
+            self._take(*rest)
         return (self._span[1] - self._span[0]) / 1e9 if self._span and self._clock else None
 
     def follow(self, table: Table) -> None:
         try:
             if self._clock is None or not self._clock.has_time(table):
                 return
-            times = self._clock.times(table)
+            table, times = self._coarse.spread(table, self._clock.times(table))
         except InputError as error:
             self._clock = None
             if "--date-order" not in str(error) and "--time-unit" not in str(error):
                 self._notes.add(f"the times were not checked: {error}")
             return
+        if table.rows:
+            self._take(table, times)
+
+    def _take(self, table: Table, times: Integers) -> None:
         back = np.diff(times, prepend=times[0] if self._last is None else self._last) < 0
         if back.any():
             self._notes.add(
@@ -106,7 +121,7 @@ def survey(path: Path, options: ReadOptions, progress: Progress | None = None) -
     if len(found.parts) == 1:
         found.parts = {}
         found.channels = [replace(channel, part=None) for channel in found.channels]
-    durations = [line.duration_s for line in timelines.values() if line.duration_s is not None]
+    durations = [seconds for line in timelines.values() if (seconds := line.finish()) is not None]
     found.duration_s = max(durations, default=None)
     found.warnings = list(notes.warnings)
     return found
@@ -165,10 +180,18 @@ def only_signal(path: Path, options: ReadOptions) -> str:
             and not _counter_role(column, table)
             and not (clock and clock.time == column.name)
         ]
-    if len(names) != 1:
+    if len(set(names)) != 1:
         with naming(path):
-            raise InputError(f"name the column with --channel: {', '.join(map(repr, names))}")
+            raise InputError(f"name the column with --channel: {listed(names)}")
     return names[0]
+
+
+def named_signal(path: Path, name: str, options: ReadOptions) -> str:
+    """The name as it is, or that of the one column which fits it as a pattern."""
+    if set(name).isdisjoint("*?["):
+        return name
+    with naming(path):
+        return find_column(preview(path, options), name).name
 
 
 def column_runs(

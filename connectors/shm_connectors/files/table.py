@@ -1,8 +1,11 @@
 """What every reader takes and gives: options in, named columns out."""
 
+import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +18,7 @@ Integers = NDArray[np.int64]
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MAX_COLUMNS = 4096
+_NAMES_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -128,6 +132,13 @@ class Table:
     def rows(self) -> int:
         return len(self.lines)
 
+    @cached_property
+    def _by_name(self) -> dict[str, list[Column]]:
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            found.setdefault(column.name, []).append(column)
+        return found
+
     def take(self, rows: NDArray[np.intp]) -> "Table":
         return replace(
             self,
@@ -139,23 +150,58 @@ class Table:
     def find(self, *names: str) -> Column | None:
         """The column with the first of these names, whatever its case, spacing or unit."""
         for name in names:
-            matches = [column for column in self.columns if column.name == name]
+            matches = self._by_name.get(name)
             matches = matches or [c for c in self.columns if _squeezed(name) in _spellings(c)]
             if len(matches) > 1:
-                listed = " and ".join(repr(column.name) for column in matches)
-                raise InputError(f"{name!r} could be {listed}; give the name exactly")
+                both = listed((column.name for column in matches), " and ")
+                raise InputError(f"{name!r} could be {both}; give the name exactly")
             if matches:
                 return matches[0].checked()
         return None
 
     def column(self, name: str) -> Column:
+        """The column of this name, or the only one that fits it as a pattern."""
         if found := self.find(name):
             return found
+        if fitting := matching(name, [column.name for column in self.columns]):
+            return self.column(only_one(name, fitting))
         raise no_such_column(name, [column.name for column in self.columns])
 
 
 def no_such_column(name: str, names: Sequence[str]) -> InputError:
-    return InputError(f"there is no column {name!r}; the file has {', '.join(map(repr, names))}")
+    if len(names) > _NAMES_LISTED:
+        likeness = difflib.SequenceMatcher(b=name[:100].casefold())
+
+        def unlike(other: str) -> float:
+            likeness.set_seq1(other[:100].casefold())
+            return -likeness.ratio()
+
+        names = sorted(names, key=unlike)
+    return InputError(f"there is no column {name!r}; the file has {listed(names)}")
+
+
+def listed(names: Iterable[str], between: str = ", ") -> str:
+    """Names for a message: the first few, and how many more there are."""
+    every = list(dict.fromkeys(names))
+    shown = between.join(map(repr, every[:_NAMES_LISTED]))
+    more = len(every) - _NAMES_LISTED
+    return f"{shown} and {more} more, which shm inspect lists" if more > 0 else shown
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names that fit a pattern such as `SG*`: in its own letter case if any do, else in any."""
+    if set(pattern).isdisjoint("*?["):
+        return []
+    every = list(dict.fromkeys(names))
+    return [name for name in every if fnmatchcase(name, pattern)] or [
+        name for name in every if fnmatchcase(name.casefold(), pattern.casefold())
+    ]
+
+
+def only_one(pattern: str, names: Sequence[str]) -> str:
+    if len(names) > 1:
+        raise InputError(f"{pattern!r} fits {listed(names)}; one column is needed here")
+    return names[0]
 
 
 def _squeezed(name: str) -> str:

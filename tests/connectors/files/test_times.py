@@ -127,4 +127,4 @@ def test_a_clock_that_was_put_back_is_not_sorted_into_the_first_pass(readings):
     assert batch.channels["f"].tolist() == [*range(20), *range(34, 45)]
     assert "line 22 is for a time already covered and was left out (14 in all)" in warnings
     with pytest.raises(InputError, match="--rate"):
-        readings(table(*np.repeat(stamps[:5], 10)), skip_bad=True)
+        readings(table(*np.repeat(stamps[:20:4], 10)), skip_bad=True)
