@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -53,10 +53,14 @@ def _escaped(name: str) -> str:
 
 
 def _is_joint(joint: str) -> str:
+    return _has_tag("joint", joint)
+
+
+def _has_tag(tag: str, name: str) -> str:
     # Not a bound parameter, which not every version takes on this route. A stored name has no
     # backslash or line break, so a quote is all that could end the literal.
-    literal = _stored_name(joint).replace("'", "\\'")
-    return f"\"joint\" = '{literal}'"
+    literal = _stored_name(name).replace("'", "\\'")
+    return f"\"{tag}\" = '{literal}'"
 
 
 def _series(measurement: str, tags: Mapping[str, str]) -> str:
@@ -138,11 +142,15 @@ class Influx:
                 self._query(f"CREATE DATABASE {_quoted(self._access.database)}", "POST")
                 self._call("POST", "/write", where, body)
 
-    def read(self, joint: str, start_ns: int, end_ns: int) -> Batch | None:
+    def read(
+        self, joint: str, start_ns: int, end_ns: int, only: Collection[str] | None = None
+    ) -> Batch | None:
         """A joint's readings from `start_ns` to `end_ns`, both included, as float64."""
         pieces = []
+        wanted = " OR ".join(_has_tag("channel", name) for name in sorted(only or ()))
+        wanted = wanted and f" AND ({wanted})"
         for series in self._query(
-            f'SELECT "value" FROM {_READINGS}, {_GAPS} WHERE {_is_joint(joint)}'
+            f'SELECT "value" FROM {_READINGS}, {_GAPS} WHERE {_is_joint(joint)}{wanted}'
             f' AND time >= {start_ns:d} AND time <= {end_ns:d} GROUP BY "channel"',
         ):
             times, values = zip(*series["values"], strict=True)
@@ -166,6 +174,10 @@ class Influx:
             f"DELETE FROM {measurement} WHERE {_is_joint(joint)} AND time >= {start_ns:d}",
             "POST",
         )
+
+    def delete_readings(self, joint: str) -> None:
+        for measurement in (_READINGS, _GAPS):
+            self.delete(measurement, joint, 0)
 
     def _query(self, statement: str, method: str = "GET") -> list[dict[str, Any]]:
         # Chunked, because a whole answer is silently cut at the server's row limit.

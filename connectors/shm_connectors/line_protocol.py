@@ -1,13 +1,13 @@
 """Read InfluxDB line protocol into batches.
 
-The joint is the `joint` tag, or else the measurement. Each numeric field is a channel, except that
-a field named `value` takes the name of the `channel` tag if there is one. Other tags, and text and
-boolean fields, carry no readings and are passed over.
+The joint or logger is the `joint` tag, the `logger` tag, or else the measurement. Each numeric
+field is a channel, except that one named `value` takes the name of the `channel` tag, if any.
+Other tags carry no readings. Nor do text and boolean fields, unless they are declared channels.
 """
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -71,14 +71,29 @@ class Lines:
             self.first_faults.append(fault)
 
 
-def parse_lines(body: bytes, precision: str, now_ns: int, limits: Limits) -> Lines:
+@dataclass(frozen=True)
+class Declared:
+    """The channels that a name is known to have, and how many it may be sent."""
+
+    channels: Collection[str] = ()
+    most_channels: int | None = None
+
+
+def parse_lines(
+    body: bytes,
+    precision: str,
+    now_ns: int,
+    limits: Limits,
+    declared: Callable[[str], Declared] = lambda _: Declared(),
+) -> Lines:
     """One batch for each joint. A line without a time is stamped `now_ns`."""
     if precision not in _NANOSECONDS:
         raise InputError(f"must be one of {', '.join(_NANOSECONDS)}", "precision")
     lines = Lines()
     joints: dict[str, dict[str, dict[int, float]]] = {}
     series: dict[str, tuple[str, str]] = {}
-    for number, raw in enumerate(body.split(b"\n"), start=1):
+    known: dict[str, Declared] = {}
+    for number, raw in enumerate(body.removeprefix(b"\xef\xbb\xbf").split(b"\n"), start=1):
         raw = raw.strip(b" \t\r")
         if not raw or raw.startswith(b"#"):
             continue
@@ -88,10 +103,14 @@ def parse_lines(body: bytes, precision: str, now_ns: int, limits: Limits) -> Lin
                 series[key] = _joint_and_channel(key, lines.tagged)
             joint, channel = series[key]
             time_ns = now_ns if stamp is None else _time_ns(stamp, precision)
-            if readings := list(_readings(fields, channel)):
+            if joint not in known and len(known) < limits.joints:
+                known[joint] = declared(joint)
+            its = known.get(joint) or Declared()
+            if readings := list(_readings(fields, channel, its.channels)):
                 if joint not in joints and len(joints) >= limits.joints:
                     raise InputError(f"one request may name {limits.joints} joints")
-                _add(joints.setdefault(joint, {}), time_ns, readings, limits.channels)
+                most = its.most_channels or limits.channels
+                _add(joints.setdefault(joint, {}), time_ns, readings, most)
         except InputError as error:
             lines.add_fault(InputError(str(error), f"line {number}"))
     axes = {joint: _time_axis(channels) for joint, channels in joints.items() if channels}
@@ -118,9 +137,9 @@ def _unescape(name: str) -> str:
 def _joint_and_channel(key: str, tagged: set[str]) -> tuple[str, str]:
     ((measurement, rest),) = _SERIES.findall(key)
     tags = {name: _unescape(value) for name, value in _TAG.findall(rest)}
-    if "joint" in tags:
-        tagged.add(tags["joint"])
-    return tags.get("joint", _unescape(measurement)), tags.get("channel", "value")
+    if named := tags.get("joint") or tags.get("logger"):
+        tagged.add(named)
+    return named or _unescape(measurement), tags.get("channel", "value")
 
 
 def _time_ns(stamp: str, precision: str) -> int:
@@ -133,8 +152,15 @@ def _time_ns(stamp: str, precision: str) -> int:
     return time_ns
 
 
-def _readings(fields: str, value_channel: str) -> Iterator[tuple[str, float]]:
+def _readings(
+    fields: str, value_channel: str, declared: Collection[str]
+) -> Iterator[tuple[str, float]]:
     for name, text in _FIELD.findall(fields):
+        channel = value_channel if name == "value" else _unescape(name)
+        if text.startswith('"') or text in _BOOLEANS:
+            if channel not in declared:
+                continue
+            text = text.strip('"').strip()
         if _FLOAT.fullmatch(text):
             value = float(text)
             if math.isinf(value):
@@ -143,11 +169,9 @@ def _readings(fields: str, value_channel: str) -> Iterator[tuple[str, float]]:
             value = float(whole := int(text[:-1]))
             if value != whole:
                 raise InputError(f"field {name[:80]} is too large to be stored exactly")
-        elif text.startswith('"') or text in _BOOLEANS:
-            continue
         else:
             raise InputError(f"field {name[:80]} is not a number; leave a missing value out")
-        yield value_channel if name == "value" else _unescape(name), value
+        yield channel, value
 
 
 def _add(

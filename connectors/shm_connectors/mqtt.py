@@ -25,6 +25,8 @@ class TopicPattern:
     text: str
 
     def __post_init__(self) -> None:
+        # Loggers and joints share their names, so either word serves.
+        object.__setattr__(self, "text", self.text.replace("{logger}", "{joint}"))
         levels = self._levels()
         plain = [level for level in levels if level not in ("+", "#", "{joint}")]
         if not self.text or re.search("[+#{}]", "".join(plain)):

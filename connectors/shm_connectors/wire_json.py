@@ -1,6 +1,7 @@
 """Batches as JSON."""
 
 import json
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ class _Body(msgspec.Struct, forbid_unknown_fields=True):
     # Channels are decoded one by one, so that an error can name its channel.
     channels: dict[str, msgspec.Raw]
     joint: str | None = None
+    logger: str | None = None
     start: str | int | float | None = None
     rate_hz: float | None = None
     time: list[str | int | float] | None = None
@@ -23,22 +25,24 @@ class _Body(msgspec.Struct, forbid_unknown_fields=True):
 
 
 _BODY = msgspec.json.Decoder(_Body)
+_ROW = msgspec.json.Decoder(dict[str, str | int | float | bool | None])
+_NUMERAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _VALUES = msgspec.json.Decoder(list[float | None])
 
 
 def decode_json(body: bytes, joint: str | None = None) -> Batch:
     """Read a batch. `joint` is the joint it was addressed to; without it the body must name one.
 
-    Rows given with their own times may come in any order.
+    Rows given with their own times may come in any order. One row may come as a flat object.
     """
+    body = body.removeprefix(b"\xef\xbb\xbf")
     try:
-        document = _BODY.decode(body.removeprefix(b"\xef\xbb\xbf"))
+        document = _BODY.decode(body)
     except (ValueError, msgspec.DecodeError, RecursionError) as error:
+        if b"[" not in body and b'"channels"' not in body and b'"time"' in body:
+            return _one_row(body, joint)
         raise _explain(body, error) from None
-    if joint and document.joint not in (None, joint):
-        raise InputError(f"the body is for {document.joint!r} but was sent to {joint!r}", "joint")
-    if not (joint := joint or document.joint):
-        raise InputError("the body must name its joint", "joint")
+    joint = _addressee(joint, document.joint or document.logger)
     channels = {name: _values(name, raw) for name, raw in document.channels.items()}
     # Values are lists of numbers, so any more lists than channels hid behind a repeated name.
     if body.count(b"[") > len(channels) + (document.time is not None):
@@ -49,6 +53,41 @@ def decode_json(body: bytes, joint: str | None = None) -> Batch:
     if document.time is not None and (times[1:] < times[:-1]).any():
         replace(batch, time_ns=np.arange(len(times))).check()
         batch = batch.rows(np.argsort(times, kind="stable"))
+    batch.check()
+    return batch
+
+
+def _addressee(sent_to: str | None, named: str | None) -> str:
+    if sent_to and named not in (None, sent_to):
+        raise InputError(f"the body is for {named!r} but was sent to {sent_to!r}", "joint")
+    if not (name := sent_to or named):
+        raise InputError("the body must name its joint", "joint")
+    return name
+
+
+def _one_row(body: bytes, joint: str | None) -> Batch:
+    """A flat object such as `{"time": 1767225600, "SG1": 1.0}`, as small devices send."""
+    try:
+        row = _ROW.decode(body)
+    except (ValueError, msgspec.DecodeError) as error:
+        raise _explain(body, error) from None
+    _refuse_repeated_keys(body)
+    stamp, backfill = row.pop("time", None), row.pop("backfill", False)
+    named = row.pop("joint", None) or row.pop("logger", None)
+    if stamp is None or isinstance(stamp, bool):
+        raise InputError("must be a time with its zone, or an epoch time", "time")
+    channels: dict[str, Values] = {}
+    for name, value in row.items():
+        if isinstance(value, str) and _NUMERAL.fullmatch(value.strip()):
+            value = float(value)
+        # Other text and flags, such as a device's status, are no readings.
+        if not isinstance(value, str | bool):
+            try:
+                channels[name] = np.array([value], dtype=np.float64)
+            except OverflowError:
+                raise InputError("is too large", f"channels.{name}") from None
+    name = _addressee(joint, None if named is None else str(named))
+    batch = Batch(name, parse_times([stamp], "time"), channels, backfill is True)
     batch.check()
     return batch
 

@@ -88,7 +88,8 @@ def optional_time(time_ns: int | None) -> str | None:
 
 def alert_from(row: Mapping[Any, Any]) -> Alert:
     causes = [
-        Cause(**cause | {"faults": tuple(cause.get("faults", ()))}) for cause in row["causes"]
+        Cause(**cause | {key: tuple(cause.get(key, ())) for key in ("faults", "channels")})
+        for cause in row["causes"]
     ]
     acknowledgement = None
     if row["acknowledged_ns"] is not None:

@@ -17,9 +17,13 @@ from shm_service.errors import ConflictError, NotFoundError
 from shm_service.joints.rule_metrics import Kind
 from shm_service.processor.rule_evaluation import Severity
 from shm_service.store.alert_tables import alerts
+from shm_service.store.site_tables import channel_reports, readers
 
 # The joints that are not being watched, and so must not be shown as healthy.
-SILENT_JOINTS = sa.select(alerts.c.joint).where(OPEN, alerts.c.kind == "silence")
+_SILENT = sa.select(alerts.c.joint).where(OPEN, alerts.c.kind == "silence")
+SILENT_JOINTS = sa.union_all(
+    _SILENT, sa.select(readers.c.joint).where(readers.c.logger.in_(_SILENT))
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,6 @@ def list_alerts(
     which = [
         column == value
         for column, value in (
-            (alerts.c.joint, wanted.joint),
             (alerts.c.structure, wanted.structure),
             (alerts.c.structure, held_to),
             (alerts.c.kind, wanted.kind),
@@ -50,6 +53,8 @@ def list_alerts(
         )
         if value is not None
     ]
+    if wanted.joint is not None:
+        which.append(_concerns(wanted.joint))
     if wanted.state:
         which.append(OPEN if wanted.state == "open" else alerts.c.state == wanted.state)
     count = sa.select(sa.func.count()).select_from(alerts).where(*which)
@@ -58,6 +63,14 @@ def list_alerts(
     query = sa.select(alerts).where(*which).order_by(*order).limit(limit).offset(offset)
     rows = connection.execute(query).mappings().all()
     return _shown(connection, map(dict, rows)), connection.execute(count).scalar_one()
+
+
+def _concerns(joint: str) -> sa.ColumnElement[bool]:
+    """Its own alerts, the faults of the channels that it reads, and its loggers' silence."""
+    reported = sa.select(channel_reports.c.alert).where(channel_reports.c.joint == joint)
+    its_loggers = alerts.c.joint.in_(sa.select(readers.c.logger).where(readers.c.joint == joint))
+    silent = its_loggers & (alerts.c.kind == "silence")
+    return (alerts.c.joint == joint) | alerts.c.id.in_(reported) | silent
 
 
 def get_alert(connection: sa.Connection, alert_id: str, held_to: str | None = None) -> Alert:

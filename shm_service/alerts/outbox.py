@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 OPEN = alerts.c.state.in_(("firing", "acknowledged"))
+# The group of an alert about a logger's channel, which no rule can be named.
+CHANNEL_GROUP = "logger channel"
 _LOAD = sa.select(alerts).where(alerts.c.id == sa.bindparam("key")).with_for_update()
 _INSERT = alerts.insert().returning(alerts)
 _OWED = (
@@ -62,6 +64,21 @@ def record(
         ledger.apply(change)
     if replayed:
         Ledger(*context, backfill=True).agree_with(rule_state)
+    page_or_hold(connection, joint_id, now_ns, quiet=quiet)
+
+
+def close_all(connection: sa.Connection, joint_id: str, structure: str) -> None:
+    """Resolve a joint's open alerts, and tell those who were paged."""
+    now_ns = time.time_ns()
+    still_open = sa.select(alerts).where(alerts.c.joint == joint_id, OPEN).with_for_update()
+    for row in connection.execute(still_open).mappings().all():
+        ledger = Ledger(connection, joint_id, structure, row["condition"], now_ns)
+        resolved = ledger.resolve(dict(row), row["changed_ns"], withdrawn=True)
+        paging.page(connection, [resolved], now_ns)
+
+
+def page_or_hold(connection: sa.Connection, joint_id: str, now_ns: int, *, quiet: bool) -> None:
+    """Send the notices that are owed, or with `quiet` have them wait for the import's end."""
     if quiet:
         held = alerts.c.joint == joint_id, alerts.c.backfill_ns.is_not(None)
         connection.execute(alerts.update().where(*held).values(backfill_ns=now_ns))
@@ -126,6 +143,7 @@ class Ledger:
             alerts.c.joint == self._joint_id,
             OPEN,
             alerts.c.kind != "silence",
+            alerts.c.rule_group != CHANNEL_GROUP,
             alerts.c.id.not_in(holding),
         )
         for gone in self._connection.execute(stale.with_for_update()).mappings().all():

@@ -4,7 +4,7 @@ It goes by the wall clock, never by the stamps on the readings.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from shm_connectors.timestamps import SECOND_NS
 from shm_service.alerts import paging
 from shm_service.alerts.outbox import OPEN, Ledger
 from shm_service.joints.rules import ResolvedRule
+from shm_service.joints.wiring import parse_wiring
 from shm_service.processor.rule_evaluation import (
     AlertChange,
     Cause,
@@ -26,6 +27,7 @@ from shm_service.settings.alerting import AlertSettings
 from shm_service.store.alert_tables import alerts
 from shm_service.store.database import Database
 from shm_service.store.registry import Registry
+from shm_service.store.site_tables import loggers
 from shm_service.store.tables import joint_summaries, joints, streams
 
 # A joint that has sent only once is expected daily.
@@ -37,14 +39,17 @@ _ALARM_LOCK = 0x73686D61
 
 _ARRIVALS = (
     sa.select(
-        *joints.c["id", "structure", "type_id", "revision"],
-        *streams.c["last_arrival_ns", "arrival_gap_ns", "processed", "error"],
+        *joints.c["id", "structure", "type_id", "revision", "created_ns"],
+        *streams.c["last_arrival_ns", "arrival_gap_ns", "processed", "error", "origin", "wiring"],
         joint_summaries.c.status,
     )
     .join(streams, streams.c.joint == joints.c.id)
     .outerjoin(joint_summaries, joint_summaries.c.joint == joints.c.id)
-    .where(streams.c.admitted > 0)
+    .where(streams.c.admitted > 0, joints.c.retired_ns.is_(None))
 )
+_LOGGER_ARRIVALS = sa.select(
+    *streams.c["joint", "last_arrival_ns", "arrival_gap_ns", "admitted"]
+).join(loggers, loggers.c.id == streams.c.joint)
 _RAISED = sa.select(alerts).where(OPEN, alerts.c.kind == "silence")
 
 
@@ -53,10 +58,13 @@ class _Arrival(NamedTuple):
     structure: str
     type_id: str
     revision: int
+    created_ns: int
     last_arrival_ns: int | None
     arrival_gap_ns: int | None
     processed: int
     error: str | None
+    origin: str | None
+    wiring: str | None
     status: str | None
 
 
@@ -73,7 +81,7 @@ class SilenceAlarm:
         self._registry = Registry(database)
         self._group_ns = int(settings.alert_group_seconds * SECOND_NS)
         self._started_ns = started_ns
-        self._rules: dict[str, tuple[int, tuple[ResolvedRule, ...]]] = {}
+        self._rules: dict[str, tuple[tuple[int, int], tuple[ResolvedRule, ...]]] = {}
 
     def check(self, now_ns: int) -> None:
         with self._database.read() as connection:
@@ -101,8 +109,8 @@ class SilenceAlarm:
         running_s = (now_ns - self._started_ns) / SECOND_NS
 
         findings = []
-        for joint in arrivals:
-            for alert in _alarms(joint, self._rules[joint.id][1], now_ns):
+        for joint, rules, until_ns in self._watched(connection, arrivals, now_ns):
+            for alert in _alarms(joint, rules, until_ns, now_ns):
                 known = raised.pop(alert.id, None)
                 if running_s < min(alert.causes[0].limit, _LONGEST_GRACE_S):
                     continue
@@ -111,23 +119,56 @@ class SilenceAlarm:
                     findings.append(_Finding(joint.id, joint.structure, change))
         return [_ended(row, now_ns) for row in raised.values()] + findings
 
+    def _watched(
+        self, connection: sa.Connection, arrivals: Sequence[_Arrival], now_ns: int
+    ) -> Iterator[tuple[_Arrival, Sequence[ResolvedRule], int]]:
+        """Each joint and logger, with its rules and the time up to which its silence counts.
+
+        A logger goes by the rules of the joints that read it. Such a joint is silent only for as
+        long as its logger has gone on without it, so that a logger's outage is one alert.
+        """
+        heard = {row.joint: row for row in connection.execute(_LOGGER_ARRIVALS)}
+        read: dict[str, tuple[_Arrival, list[ResolvedRule]]] = {}
+        for joint in arrivals:
+            rules = self._rules[joint.id][1]
+            if joint.wiring is None:
+                yield joint, rules, now_ns
+                continue
+            wiring = parse_wiring(joint.wiring)
+            lead = heard[wiring.lead]
+            if joint.arrival_gap_ns is None:
+                joint = joint._replace(arrival_gap_ns=lead.arrival_gap_ns)
+            yield joint, rules, max(lead.last_arrival_ns or 0, joint.last_arrival_ns or 0)
+            for name in wiring.columns if joint.status != "failed" else ():
+                known = read.setdefault(name, (joint, []))[1]
+                known += [rule for rule in rules if rule not in known]
+        for name, (reader, rules_of_all) in read.items():
+            _, last_ns, gap_ns, admitted = heard[name]
+            if not admitted and reader.last_arrival_ns is not None:
+                # It has never sent, though its joint has been waiting for it.
+                last_ns = reader.created_ns
+            logger = _Arrival(name, reader.structure, "", 0, 0, last_ns, gap_ns, 0, *[None] * 4)
+            yield logger, rules_of_all, now_ns
+
     def _load_rules(self, connection: sa.Connection, arrivals: Sequence[_Arrival]) -> None:
         shared: dict[tuple[str, str, str], tuple[ResolvedRule, ...]] = {}
         for row in arrivals:
-            if row.id in self._rules and self._rules[row.id][0] == row.revision:
+            if row.id in self._rules and self._rules[row.id][0] == (row.created_ns, row.revision):
                 continue
             joint = self._registry.joint_in(connection, row.id)
             key = row.type_id, row.structure, repr(joint.spec.rules)
             if key not in shared:
                 rules = self._registry.config_in(connection, joint).rules
                 shared[key] = tuple(rule for rule in rules if rule.kind == "silence")
-            self._rules[row.id] = row.revision, shared[key]
+            self._rules[row.id] = (row.created_ns, row.revision), shared[key]
 
 
-def _alarms(joint: _Arrival, rules: Sequence[ResolvedRule], now_ns: int) -> list[Episode]:
+def _alarms(
+    joint: _Arrival, rules: Sequence[ResolvedRule], until_ns: int, now_ns: int
+) -> list[Episode]:
     if joint.status == "failed":
         return []
-    silent_ns = now_ns - (joint.last_arrival_ns or now_ns)
+    silent_ns = until_ns - (joint.last_arrival_ns or until_ns)
     usual_ns = _UNKNOWN_GAP_NS if joint.arrival_gap_ns is None else max(joint.arrival_gap_ns, 1)
     metrics = {
         "silent_seconds": silent_ns / SECOND_NS,
@@ -146,8 +187,9 @@ def _alarms(joint: _Arrival, rules: Sequence[ResolvedRule], now_ns: int) -> list
         causes.sort(key=lambda cause: cause.severity != "critical")
         # The point at which it stopped names the episode, so every dispatcher finds the same id.
         stopped_at = joint.processed if group == "processing" else joint.last_arrival_ns or 0
-        identity, severity = alert_id(joint.id, group, stopped_at), causes[0].severity
-        since_ns = now_ns if group == "processing" else now_ns - silent_ns
+        identity = alert_id(joint.origin or joint.id, group, stopped_at)
+        severity = causes[0].severity
+        since_ns = now_ns if group == "processing" else until_ns - silent_ns
         alarms.append(Episode(identity, "silence", group, severity, since_ns, now_ns, (*causes,)))
     return alarms
 

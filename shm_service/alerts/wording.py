@@ -11,6 +11,7 @@ _SUBJECTS = {
     "life": "Short remaining life",
     "overload": "Overload",
     "sensor": "Gauge fault",
+    "logger channel": "Gauge fault",
     "fracture": "Fracture or failed gauge",
     "silence": "No readings",
     "processing": "Processing stopped",

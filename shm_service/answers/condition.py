@@ -6,7 +6,6 @@ from shm_service.answers.queries import Current, shown_status
 from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.answers import ForecastAnswer, StateAnswer
 from shm_service.processor.views import forecast_view, state_view
-from shm_service.store.streams import Stream
 
 # A few batches are always on their way; this many is a queue.
 _BEHIND_BATCHES = 60
@@ -23,13 +22,16 @@ class ReadingProgress(BaseModel):
 
 class JointCondition(StateAnswer):
     readings: ReadingProgress
+    retired: bool = False
 
 
 def state(service: Runtime, now: Current) -> JointCondition:
     view, stream = state_view(now.config, now.state), now.stream
-    warnings = [*view.warnings, *_reading_warnings(stream)]
+    warnings = [*view.warnings, *_store_warnings(now)]
     status = view.status
-    if status == "healthy" and shown_status(service, now.joint.id) == "uncertain":
+    if status == "healthy" and now.joint.retired_ns is not None:
+        status = "uncertain"
+    elif status == "healthy" and shown_status(service, now.joint.id) == "uncertain":
         status = "uncertain"
         warnings.append("No new readings are being assessed, so the joint may have changed since.")
     readings = ReadingProgress(
@@ -39,17 +41,21 @@ def state(service: Runtime, now: Current) -> JointCondition:
         conflicting_values=stream.conflicting_values,
     )
     return JointCondition(
-        **dict(view) | {"status": status, "warnings": warnings}, readings=readings
+        **dict(view) | {"status": status, "warnings": warnings},
+        readings=readings,
+        retired=now.joint.retired_ns is not None,
     )
 
 
 def forecast(now: Current) -> ForecastAnswer:
     view = forecast_view(now.config, now.state)
-    return view.model_copy(update={"warnings": [*view.warnings, *_reading_warnings(now.stream)]})
+    return view.model_copy(update={"warnings": [*view.warnings, *_store_warnings(now)]})
 
 
-def _reading_warnings(stream: Stream) -> list[str]:
-    warnings = []
+def _store_warnings(now: Current) -> list[str]:
+    warnings, stream = [], now.stream
+    if now.joint.retired_ns is not None:
+        warnings.append("The joint is retired, so it raises no alerts and nobody is watching it.")
     pending = stream.admitted - stream.processed
     if stream.error:
         warnings.append(f"Processing has failed, and new readings are waiting: {stream.error}")

@@ -24,6 +24,7 @@ from shm_service.store.tables import joint_summaries, joints
 _REPLAY_WAIT_S = 3.0
 _ASSESSMENT = msgspec.json.Decoder(Assessment)
 _SUMMARY = msgspec.json.Decoder(JointSummary)
+_IN_SERVICE = joints.c.retired_ns.is_(None)
 _NO_DATA = JointSummary("no_data", 0.0, 0.0, None, None, Quantiles(), Dates(), None)
 
 
@@ -116,6 +117,7 @@ def ranked_joints(
     search: str | None = None,
     limit: int = 100,
     offset: int = 0,
+    retired: bool = False,
 ) -> tuple[list[RankedJoint], int]:
     """A page of joints, the highest risk first, and how many match in all."""
     shown = _shown_status()
@@ -128,7 +130,10 @@ def ranked_joints(
         tables.streams.c.newest_ns,
     )
     wanted = ((joints.c.structure, structure), (joints.c.type_id, type_id), (shown, status))
-    query = query.where(*(column == value for column, value in wanted if value is not None))
+    query = query.where(
+        ~_IN_SERVICE if retired else _IN_SERVICE,
+        *(column == value for column, value in wanted if value is not None),
+    )
     if search:
         names = (joints.c.id, joints.c.structure, joints.c.type_id)
         query = query.where(sa.or_(*(name.icontains(search, autoescape=True) for name in names)))
@@ -145,7 +150,7 @@ def ranked_joints(
 
 def status_counts(service: Runtime, structure: str | None = None) -> dict[str, dict[str, int]]:
     """How many joints of each structure have each status."""
-    each = _over_joints(joints.c.structure, _shown_status().label("status"))
+    each = _over_joints(joints.c.structure, _shown_status().label("status")).where(_IN_SERVICE)
     if structure is not None:
         each = each.where(joints.c.structure == structure)
     row = each.subquery().c
@@ -169,7 +174,7 @@ def shown_status(service: Runtime, joint_id: str) -> Status:
 
 def _shown_status() -> sa.ColumnElement[Any]:
     stored = sa.func.coalesce(joint_summaries.c.status, "no_data")
-    unwatched = tables.streams.c.error.is_not(None) | joints.c.id.in_(SILENT_JOINTS)
+    unwatched = tables.streams.c.error.is_not(None) | joints.c.id.in_(SILENT_JOINTS) | ~_IN_SERVICE
     return sa.case((unwatched & (stored == "healthy"), "uncertain"), else_=stored)
 
 

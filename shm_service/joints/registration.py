@@ -79,8 +79,8 @@ def epoch_ns(time: datetime) -> int:
     return (time - _EPOCH) // timedelta(microseconds=1) * 1000
 
 
-_Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
-_Text = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
+Text = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
 _Time = Annotated[AwareDatetime, BeforeValidator(_text_time), AfterValidator(_in_calendar)]
 
 
@@ -92,7 +92,10 @@ class Document(BaseModel):
 
 class ChannelSpec(Document):
     role: Role
-    unit: _Name | None = Field(None, validate_default=True)
+    source: Annotated[str, Field(max_length=500), AfterValidator(_printable)] | None = Field(
+        None, description="`LOGGER.CHANNEL`, if it is read from a logger, which gives the unit."
+    )
+    unit: Name | None = Field(None, validate_default=True)
     apparent_per_degc: float | None = Field(
         None,
         ge=-1e9,
@@ -118,7 +121,7 @@ class ChannelSpec(Document):
     @field_validator("unit")
     @classmethod
     def _suits_the_role(cls, unit: str | None, info: ValidationInfo) -> str | None:
-        if "role" in info.data:
+        if "role" in info.data and (unit or not info.data.get("source")):
             try:
                 conversion(info.data["role"], unit)
             except InputError as error:
@@ -127,12 +130,12 @@ class ChannelSpec(Document):
 
 
 class JointSpec(Document):
-    structure: _Name
-    type: _Name | None = Field(
+    structure: Name
+    type: Name | None = Field(
         None, description="Without one it is watched for change, overloads and gauge faults."
     )
-    channels: dict[_Name, ChannelSpec] = Field(min_length=1, max_length=64)
-    description: _Text = ""
+    channels: dict[Name, ChannelSpec] = Field(min_length=1, max_length=64)
+    description: Text = ""
     loading: Literal["constant", "variable"] = Field(
         "variable",
         description="With `constant`, the strain range shows damage though no load is measured.",
@@ -161,12 +164,18 @@ class JointSpec(Document):
     rules: RuleList = ()
     simulated: bool = Field(False, description="Labels the joint as simulated wherever it shows.")
 
+    @property
+    def loggers(self) -> list[str]:
+        """Those that it reads. A joint that reads none is sent readings of its own."""
+        sources = (given.source for given in self.channels.values())
+        return sorted({source.partition(".")[0] for source in sources if source is not None})
+
 
 class JointEvent(Document):
     kind: EventKind
     time: _Time
-    note: _Text = ""
-    channel: _Name | None = Field(None, description="The gauge. Needed if there are several.")
+    note: Text = ""
+    channel: Name | None = Field(None, description="The gauge. Needed if there are several.")
     cycles: float | None = Field(
         None, ge=0, le=1e15, description="Cycles carried before monitoring began, if known."
     )
@@ -178,7 +187,7 @@ class JointEvent(Document):
     )
     debond_mm: float | None = Field(None, ge=0, le=1e6)
     crack_mm: float | None = Field(None, ge=0, le=1e6)
-    hot_spot: _Name | None = None
+    hot_spot: Name | None = None
     detection_limit_mm: float | None = Field(
         None, gt=0, le=1e6, description="Given alone, it means that nothing longer was found."
     )

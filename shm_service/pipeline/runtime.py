@@ -29,6 +29,7 @@ from shm_service.store.log import ReadingLog, SqlLog
 from shm_service.store.registry import Registry
 from shm_service.store.series import SeriesStore
 from shm_service.store.trimming import archived, expired, trimming
+from shm_service.store.withdrawals import Withdrawals
 
 if TYPE_CHECKING:
     from shm_service.pipeline.archive.influx_series import InfluxArchive
@@ -54,6 +55,7 @@ class Runtime:
         self.archive = self._open_archive()
         self.series = SeriesStore(database, self.archive)
         self.registry = Registry(database, archived=self.archive is not None)
+        self.withdrawals = Withdrawals(self.registry, self.series)
         self.worker = JointWorker(self.registry, self.series, settings.reorder_window_ns)
         self._scheduler = Scheduler(self.worker, self._upkeep, settings.upkeep_interval_s)
         self._admit: Admit = admit if self.archive is None else admit_or_hold
@@ -125,6 +127,7 @@ class Runtime:
 
     def notice_change(self) -> None:
         """Take up a change to the registry now, and not at the next poll."""
+        self.ingest.forget()
         self._scheduler.look_for_recomputations()
         self._readings_arrived.set()
 

@@ -13,8 +13,10 @@ from shm_service.alerts import delivery_queue
 from shm_service.errors import UnavailableError
 from shm_service.pipeline.health.counters import REGISTRY
 from shm_service.pipeline.runtime import Runtime
+from shm_service.store.feeds import Positions
 from shm_service.store.server_tables import dead_letters, held_batches, log_positions
-from shm_service.store.tables import blocks, joint_summaries, streams
+from shm_service.store.streams import Stream
+from shm_service.store.tables import blocks, joint_summaries, joints, streams
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -63,14 +65,17 @@ def _backlogs(connection: sa.Connection) -> Iterator[GaugeMetricFamily]:
         )
     ).one()
     yield _gauge("shm_processing_lag_batches", "Batches stored but not processed", waiting)
+    oldest_ns = min(filter(None, (oldest_ns, *_waiting_in_loggers(connection))), default=None)
     age_s = oldest_ns and (now_ns - oldest_ns) / 1e9
     yield _gauge("shm_processing_lag_seconds", "Age of the oldest of them", age_s)
     failing = _count(connection, streams, row.error.is_not(None))
     yield _gauge("shm_failing_joints", "Joints that cannot be processed", failing)
-    strays = _count(connection, streams, row.version == 0, row.admitted > 0)
+    strays = _count(connection, streams, row.version == 0, row.admitted > 0, ~row.is_logger)
     yield _gauge("shm_unregistered_joints", "Joints whose readings await registration", strays)
     late, conflicts = connection.execute(
-        sa.select(sa.func.sum(row.late_samples), sa.func.sum(row.conflicting_values))
+        sa.select(sa.func.sum(row.late_samples), sa.func.sum(row.conflicting_values)).where(
+            ~row.is_logger
+        )
     ).one()
     yield _gauge("shm_late_samples", "Late time steps that await a reprocess", late)
     yield _gauge("shm_conflicting_values", "Values that contradicted stored ones", conflicts)
@@ -80,10 +85,25 @@ def _backlogs(connection: sa.Connection) -> Iterator[GaugeMetricFamily]:
     yield _gauge("shm_outbox_age_seconds", "Age of the oldest of them", age_s)
 
 
+def _waiting_in_loggers(connection: sa.Connection) -> Iterator[int | None]:
+    """When the oldest block came that one of a logger's joints has yet to take."""
+    row, first = streams.c, dict[str, int]()
+    behind = sa.select(streams).where(row.wiring.is_not(None), row.admitted > row.processed)
+    for stream in connection.execute(behind):
+        for name, position in Positions.of(Stream(*stream)).processed.items():
+            first[name] = min(position + 1, first.get(name, position + 1))
+    for name, sequence in first.items():
+        yield connection.scalar(
+            sa.select(blocks.c.received_ns).filter_by(joint=name, sequence=sequence)
+        )
+
+
 def _statuses(connection: sa.Connection) -> GaugeMetricFamily:
     family = GaugeMetricFamily("shm_joints", "Assessed joints", labels=["status"])
     status = joint_summaries.c.status
-    for name, count in connection.execute(sa.select(status, sa.func.count()).group_by(status)):
+    retired = sa.select(joints.c.id).where(joints.c.retired_ns.is_not(None))
+    counts = sa.select(status, sa.func.count()).where(joint_summaries.c.joint.not_in(retired))
+    for name, count in connection.execute(counts.group_by(status)):
         family.add_metric([name], count)
     return family
 

@@ -21,7 +21,8 @@ _CONDITION_HYSTERESIS = 0.25
 class Cause:
     """What was measured against which limit, when a rule last became worse.
 
-    `detail` is for people. `faults` has the fault of each channel that `faulty_gauges` counts.
+    `detail` is for people. `faults` has the fault of each channel that `faulty_gauges` counts,
+    and `channels` their names.
     """
 
     rule: str
@@ -31,6 +32,7 @@ class Cause:
     limit: float
     detail: str = ""
     faults: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,12 +85,12 @@ def evaluate(
     metrics: Mapping[str, float],
     details: Mapping[str, str] | None = None,
     failure_within: Callable[[float], float | None] | None = None,
-    faults: tuple[str, ...] = (),
+    faults: Mapping[str, str] | None = None,
 ) -> tuple[RuleState, list[AlertChange]]:
     """Advance every rule that `metrics` gives evidence on. An absent or NaN metric changes nothing.
 
     `details` holds words for a metric, such as which gauge has which fault. `failure_within`
-    gives the probability of failure within a number of days, and `faults` those of the gauges.
+    gives the probability of failure within a number of days, and `faults` each faulty channel's.
     """
     progress = state.progress
     for rule in rules:
@@ -104,7 +106,7 @@ def evaluate(
         if before is None and crossed(rule, value) is None:
             continue
         detail = details.get(rule.metric, "") if details else ""
-        own = faults if rule.metric == "faulty_gauges" else ()
+        own = faults if faults and rule.metric == "faulty_gauges" else {}
         after = _advance(rule, before or _Progress(), time_ns, float(value), metrics, detail, own)
         if after != before:
             progress = {name: kept for name, kept in progress.items() if name != rule.name}
@@ -160,7 +162,7 @@ def _advance(
     value: float,
     metrics: Mapping[str, float],
     detail: str,
-    faults: tuple[str, ...],
+    faults: Mapping[str, str],
 ) -> _Progress | None:
     conditions = _conditions(rule, metrics)
     first_limit = rule.critical if rule.warning is None else rule.warning
@@ -183,7 +185,8 @@ def _advance(
         if due and _is_news(rule, cause, severity, value, detail):
             # JSON has no infinity.
             shown = max(-1e300, min(value, 1e300))
-            cause = Cause(rule.name, rule.metric, severity, shown, limit, detail, faults)
+            found = tuple(faults.values()), tuple(faults)
+            cause = Cause(rule.name, rule.metric, severity, shown, limit, detail, *found)
     return _Progress(breaches, critical_breaches, cause=cause)
 
 

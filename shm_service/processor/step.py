@@ -211,7 +211,7 @@ class _Run:
     ) -> None:
         state, within = self.state, prediction.failure_within if prediction else None
         details = metrics.gauge_details(seen) if seen else None
-        faults = tuple(gauge.fault for gauge in seen.gauges if gauge.fault) if seen else ()
+        faults = {g.channel: g.fault for g in seen.gauges if g.fault} if seen else None
         state.rules, changes = evaluate(
             rules, state.rules, self.config.joint_id, time_ns, values, details, within, faults
         )

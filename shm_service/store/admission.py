@@ -1,6 +1,6 @@
 """Put batches into the log once: repeats are dropped, conflicts set aside, late rows marked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,9 +9,10 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from shm_connectors.batch import Batch, Values, merge
+from shm_connectors.errors import InputError
 from shm_connectors.frame import encode_frame
 from shm_connectors.timestamps import format_time
-from shm_service.store import streams
+from shm_service.store import feeds, streams
 from shm_service.store.arrival_habit import next_usual_gap
 from shm_service.store.blocks import overlapping_blocks, reorder_floor
 from shm_service.store.database import execute_often
@@ -62,11 +63,22 @@ def admit(
 
     `archived` holds the joint's stored rows for these times whose blocks have been trimmed.
     """
-    locked = streams.lock(connection, {batch.joint for batch in batches})
-    admission = _Admission(connection, window_ns, now_ns, archived)
-    receipts = [admission.admit(batch, locked[batch.joint]) for batch in batches]
+    locked = feeds.lock(connection, {batch.joint for batch in batches})
+    admission = _Admission(connection, window_ns, now_ns, archived, locked.readers)
+    addressed = map(locked.addressed, batches)
+    receipts = [admission.admit(batch, locked.streams[batch.joint]) for batch in addressed]
     admission.flush()
-    streams.save(connection, locked.values(), _ADMISSION_COLUMNS)
+    streams.save(connection, locked.streams.values(), _ADMISSION_COLUMNS)
+    if locked.readers:
+        loggers = [locked.streams[name] for name in locked.readers]
+        for logger in loggers:
+            logger.settled_ns = min(logger.newest_ns or 0, now_ns) - window_ns
+        streams.save(connection, loggers, ["settled_ns"])
+        # Only the logger has blocks to summarise and to archive.
+        readers = [reader for group in locked.readers.values() for reader in group]
+        for reader in readers:
+            reader.summarised = reader.archived = reader.admitted
+        streams.save(connection, readers, ["summarised", "archived"])
     return receipts
 
 
@@ -76,11 +88,34 @@ class _Admission:
     window_ns: int
     now_ns: int
     archived: Sequence[Batch]
+    readers: Mapping[str, Sequence[streams.Stream]]
     unwritten: list[dict[str, Any]] = field(default_factory=list)
 
     def admit(self, batch: Batch, stream: streams.Stream) -> Receipt:
-        if not batch.backfill and not self.archived:
+        if wiring := feeds.wiring_of(stream):
+            raise InputError(f"{batch.joint!r} reads the logger {wiring.lead!r}; send to that")
+        is_live = not batch.backfill and not self.archived
+        if is_live:
             self._note_arrival(stream)
+        if not (readers := self.readers.get(stream.joint)):
+            return self._store(batch, stream)
+        before = replace(stream)
+        receipt = self._store(batch, stream)
+        for reader in readers:
+            reader.admitted += stream.admitted - before.admitted
+            reader.late_samples += stream.late_samples - before.late_samples
+            reader.conflicting_values += stream.conflicting_values - before.conflicting_values
+        hearing = feeds.hearing(readers, batch)
+        for reader in hearing:
+            _extend(reader, batch)
+        if is_live:
+            # A joint whose channels never come is silent from its logger's first batch on.
+            for reader in (*hearing, *(r for r in readers if r.last_arrival_ns is None)):
+                if reader.last_arrival_ns != self.now_ns:
+                    self._note_arrival(reader)
+        return receipt
+
+    def _store(self, batch: Batch, stream: streams.Stream) -> Receipt:
         if stream.newest_ns is None or batch.start_ns > stream.newest_ns + _SAME_STAMP_NS:
             self._append(batch, stream, late=False)
             return Receipt(len(batch), stored=len(batch))
@@ -131,8 +166,7 @@ class _Admission:
 
     def _append(self, batch: Batch, stream: streams.Stream, *, late: bool) -> None:
         stream.admitted += 1
-        stream.oldest_ns = min(batch.start_ns, stream.oldest_ns or batch.start_ns)
-        stream.newest_ns = max(batch.end_ns, stream.newest_ns or batch.end_ns)
+        _extend(stream, batch)
         stream.longest_block_ns = max(stream.longest_block_ns, batch.end_ns - batch.start_ns)
         self.unwritten.append(
             {
@@ -162,6 +196,11 @@ class _Admission:
             return False
         self.connection.execute(reading_issues.insert(), issue | {"received_ns": self.now_ns})
         return True
+
+
+def _extend(stream: streams.Stream, batch: Batch) -> None:
+    stream.oldest_ns = min(batch.start_ns, stream.oldest_ns or batch.start_ns)
+    stream.newest_ns = max(batch.end_ns, stream.newest_ns or batch.end_ns)
 
 
 def _compare(batch: Batch, stored: Sequence[Batch]) -> tuple[Batch, Batch | None, int]:

@@ -1,9 +1,12 @@
 """Look-ups in the table of raw blocks."""
 
+from collections.abc import Collection
+
 import sqlalchemy as sa
 
 from shm_connectors.batch import Batch
 from shm_connectors.frame import decode_frame
+from shm_service.store.block_cache import BlockCache
 from shm_service.store.database import execute_often
 from shm_service.store.streams import END_NS, Stream
 from shm_service.store.tables import blocks
@@ -20,8 +23,26 @@ _AFTER = (
 )
 
 
+_SHARED = BlockCache()
+
+
+def decode_block(frame: bytes, joint: str, only: Collection[str] | None = None) -> Batch:
+    """`only` names the channels of a logger that one of its joints reads."""
+    batch = decode_frame(frame) if only is None else _SHARED.decode(frame)
+    if only is None and batch.joint == joint:
+        return batch
+    # A frame keeps the name that its joint had when it was stored.
+    names = [name for name in batch.channels if only is None or name in only]
+    return Batch(joint, batch.time_ns, {n: batch.channels[n] for n in names}, batch.backfill)
+
+
 def blocks_after(
-    connection: sa.Connection, stream: Stream, position: int, *, include_late: bool = True
+    connection: sa.Connection,
+    stream: Stream,
+    position: int,
+    *,
+    include_late: bool = True,
+    only: Collection[str] | None = None,
 ) -> tuple[list[Batch], int]:
     """A follower's next slice of the joint's log, and its position after that slice.
 
@@ -34,7 +55,7 @@ def blocks_after(
     with execute_often(connection, _AFTER, span) as rows:
         for sequence, size, late, frame in rows:
             if include_late or not late:
-                batch = decode_frame(frame)
+                batch = decode_block(frame, stream.joint, only)
                 if found and batch.backfill != found[0].backfill:
                     return found, sequence - 1
                 found.append(batch)
@@ -59,6 +80,7 @@ def overlapping_blocks(
     end_ns: int,
     *,
     counted_only: bool = False,
+    only: Collection[str] | None = None,
 ) -> list[Batch]:
     """The rows in a span from each block up to `stream.admitted`, oldest arrival first.
 
@@ -71,7 +93,7 @@ def overlapping_blocks(
     last_late = stream.late_taken if counted_only else stream.admitted
     # Filtered and sorted here: given the choice, SQLite walks the joint's whole log by sequence.
     parts = (
-        decode_frame(row.frame).between(start_ns, end_ns)
+        decode_block(row.frame, stream.joint, only).between(start_ns, end_ns)
         for row in sorted(connection.execute(query), key=lambda row: row.sequence)
         if row.sequence <= (last_late if row.late else last_timely)
     )

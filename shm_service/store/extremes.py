@@ -2,7 +2,7 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,8 @@ import sqlalchemy as sa
 
 from shm_connectors.batch import Batch, Times, Values, merge
 from shm_connectors.timestamps import SECOND_NS
-from shm_service.store import streams, tables
+from shm_service.joints.wiring import Wiring
+from shm_service.store import feeds, streams, tables
 from shm_service.store.blocks import blocks_after, overlapping
 from shm_service.store.database import Database, insert_for
 from shm_service.store.series import SeriesStore
@@ -59,15 +60,20 @@ def chart(series: SeriesStore, joint: str, start_ns: int, end_ns: int, points: i
         if end_ns < start_ns:
             return Chart(None, {})
         step_ns = (end_ns - start_ns) // points + 1
-        if _is_long(connection, series, stream, start_ns, end_ns):
+        wiring = feeds.wiring_of(stream)
+        lead = streams.get(connection, wiring.lead) if wiring else stream
+        if _is_long(connection, series, lead, start_ns, end_ns):
             width_s = _HOUR_S if step_ns >= _HOUR_S * SECOND_NS else _MINUTE_S
             width_ns = width_s * SECOND_NS
             start_ns, step_ns = start_ns - start_ns % width_ns, step_ns + -step_ns % width_ns
-            parts += _stored(connection, joint, width_s, start_ns, end_ns)
-            while stream.summarised < stream.admitted:
-                newer, stream.summarised = blocks_after(connection, stream, stream.summarised)
-                parts += _coarse(merge(newer).between(start_ns, end_ns), start_ns, step_ns)
-            return Chart(step_ns, _joined(parts, start_ns, step_ns))
+            steps = width_s, start_ns, end_ns, step_ns
+            if wiring is None:
+                return Chart(step_ns, _summed_up(connection, stream, *steps))
+            raw = {
+                name: _summed_up(connection, streams.get(connection, name), *steps, only)
+                for name, only in wiring.columns.items()
+            }
+            return Chart(step_ns, dict(_as_measured(wiring, raw, step_ns)))
 
     samples: list[Batch] = []
     count = 0
@@ -78,6 +84,41 @@ def chart(series: SeriesStore, joint: str, start_ns: int, end_ns: int, points: i
     if samples:
         return Chart(None, dict(_coarse(merge(samples), 0, 1)))
     return Chart(step_ns, _joined(parts, start_ns, step_ns))
+
+
+def _summed_up(
+    connection: sa.Connection,
+    stream: Stream,
+    width_s: int,
+    start_ns: int,
+    end_ns: int,
+    step_ns: int,
+    only: Collection[str] | None = None,
+) -> dict[str, Envelope]:
+    parts = list(_stored(connection, stream.joint, width_s, start_ns, end_ns, only))
+    while stream.summarised < stream.admitted:
+        newer, stream.summarised = blocks_after(connection, stream, stream.summarised, only=only)
+        parts += _coarse(merge(newer).between(start_ns, end_ns), start_ns, step_ns) if newer else []
+    return _joined(parts, start_ns, step_ns)
+
+
+def _as_measured(
+    wiring: Wiring, raw: Mapping[str, Mapping[str, Envelope]], step_ns: int
+) -> Iterator[tuple[str, Envelope]]:
+    """A grating is compensated with the middle temperature of each step."""
+    for name, tap in wiring.taps.items():
+        if (own := raw[tap.logger].get(tap.channel)) is None:
+            continue
+        beside = {}
+        if (thermometer := tap.scaling.temperature) and (t := raw[tap.logger].get(thermometer)):
+            beside[thermometer] = np.interp(own.time_ns, t.time_ns, (t.low + t.high) / 2)
+        low, high = (tap.read(beside | {tap.channel: side}) for side in (own.low, own.high))
+        shown = np.ones(len(own.time_ns), dtype=bool)
+        for first_ns, last_ns in wiring.hidden:
+            shown &= (own.time_ns + step_ns <= first_ns) | (own.time_ns > last_ns)
+        if low is not None and high is not None:
+            low, high = np.minimum(low, high), np.maximum(low, high)
+            yield name, Envelope(own.time_ns[shown], low[shown], high[shown])
 
 
 def summarise_pending(database: Database, stop: threading.Event | None = None) -> bool:
@@ -113,9 +154,28 @@ def _summarise(database: Database, waiting: list[Stream]) -> Iterator[None]:
             yield
         with database.write() as connection:
             # Taking a block twice changes no extreme, so two summarisers need no other guard.
-            streams.lock(connection, [stream.joint for stream in group])
-            _widen(connection, rows)
-            streams.save(connection, group, ["summarised"])
+            locked = streams.lock(connection, [stream.joint for stream in group])
+            # What was withdrawn, renamed or purged meanwhile must not come back.
+            intact = {
+                stream.joint: stream
+                for stream in group
+                if locked[stream.joint].withdrawals == stream.withdrawals
+                and locked[stream.joint].admitted >= stream.admitted
+            }
+            _widen(connection, [row for row in rows if row["joint"] in intact])
+            streams.save(connection, intact.values(), ["summarised"])
+
+
+def summarise_again(
+    connection: sa.Connection, series: SeriesStore, stream: Stream, start_ns: int, end_ns: int
+) -> None:
+    """Make the stored extremes of a span agree with what is left in it."""
+    hour_ns = _HOUR_S * SECOND_NS
+    start_ns, end_ns = start_ns - start_ns % hour_ns, end_ns - end_ns % hour_ns + hour_ns - 1
+    within = extremes.c.start_ns.between(start_ns, end_ns)
+    connection.execute(extremes.delete().where(extremes.c.joint == stream.joint, within))
+    for batch in series.read_stream(stream, start_ns, end_ns, connection=connection):
+        _widen(connection, list(_rows(batch)))
 
 
 def _rows(batch: Batch) -> Iterator[dict[str, object]]:
@@ -153,12 +213,18 @@ def _is_long(
 
 
 def _stored(
-    connection: sa.Connection, joint: str, width_s: int, start_ns: int, end_ns: int
+    connection: sa.Connection,
+    joint: str,
+    width_s: int,
+    start_ns: int,
+    end_ns: int,
+    only: Collection[str] | None,
 ) -> Iterator[tuple[str, Envelope]]:
     row = extremes.c
     query = sa.select(row.channel, row.start_ns, row.low, row.high).where(
         row.joint == joint, row.width_s == width_s, row.start_ns.between(start_ns, end_ns)
     )
+    query = query if only is None else query.where(row.channel.in_(only))
     by_channel = defaultdict(list)
     for name, *values in connection.execute(query):
         by_channel[name].append(values)

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,19 +15,24 @@ from shm_models.errors import ModelInputError
 from shm_models.mechanics.response_tables import tables_for
 from shm_service.errors import ConflictError, NotFoundError
 from shm_service.joints.builtin_types import builtin_types, differs_only_by_rounding
+from shm_service.joints.logger import LoggerSpec, nearest, parse_logger
 from shm_service.joints.registration import JointEvent, JointSpec
 from shm_service.joints.rules import Rule
 from shm_service.joints.type_file import NO_TYPE, JointType
+from shm_service.joints.wiring import wire
 from shm_service.processor.config import JointConfig, build_config
 from shm_service.store import alert_tables, streams, tables
 from shm_service.store.database import Database, insert_for
+from shm_service.store.site_tables import loggers
+from shm_service.store.states import can_go_back
 from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
 from shm_service.store.tables import joint_events, joint_types, joints, structures
+from shm_service.store.wiring_changes import loggers_of, rewire
 
 _RULES = TypeAdapter(tuple[Rule, ...])
-_JOINT = sa.select(joints.c.spec, joints.c.revision, joints.c.model_revision).where(
-    joints.c.id == sa.bindparam("id")
-)
+_JOINT = sa.select(
+    *joints.c["spec", "revision", "model_revision", "created_ns", "retired_ns"]
+).where(joints.c.id == sa.bindparam("id"))
 _COUNT = sa.select(sa.func.count()).select_from(joints)
 # What a state does not depend on, so that changing it needs no recomputation.
 _JOINT_LABELS = {"structure", "description", "rules", "simulated"}
@@ -40,6 +45,8 @@ class Joint:
     spec: JointSpec
     revision: int
     model_revision: int
+    created_ns: int = 0
+    retired_ns: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,12 @@ def check_name(name: str, field: str) -> None:
         raise InputError("must be printable text of 1 to 255 bytes", field)
 
 
-_parse_spec = lru_cache(maxsize=20_000)(JointSpec.model_validate_json)
+def no_such_logger(logger_id: str) -> NotFoundError:
+    message = f"there is no logger {logger_id!r}; set it up with `shm site apply`"
+    return NotFoundError(message, "logger")
+
+
+parse_spec = lru_cache(maxsize=20_000)(JointSpec.model_validate_json)
 
 
 class Registry:
@@ -64,7 +76,7 @@ class Registry:
         self._database = database
         self._archived = archived
         self._types: dict[str, tuple[str, JointType]] = {}
-        self._configs: dict[str, tuple[int, JointConfig]] = {}
+        self._configs: dict[str, tuple[tuple[int, int], JointConfig]] = {}
 
     def joint(self, joint_id: str) -> Joint:
         with self._database.read() as connection:
@@ -74,7 +86,19 @@ class Registry:
         row = connection.execute(_JOINT, {"id": joint_id}).first()
         if row is None:
             raise NotFoundError(f"there is no joint {joint_id!r}; register it first", "joint")
-        return Joint(joint_id, _parse_spec(row.spec), row.revision, row.model_revision)
+        return Joint(joint_id, parse_spec(row.spec), *row[1:])
+
+    def logger(self, logger_id: str) -> LoggerSpec:
+        with self._database.read() as connection:
+            spec = connection.scalar(sa.select(loggers.c.spec).where(loggers.c.id == logger_id))
+        if spec is None:
+            raise no_such_logger(logger_id)
+        return parse_logger(spec)
+
+    def loggers(self) -> dict[str, LoggerSpec]:
+        with self._database.read() as connection:
+            rows = connection.execute(sa.select(loggers.c.id, loggers.c.spec)).all()
+        return {name: parse_logger(spec) for name, spec in sorted(rows)}
 
     def joint_ids(self) -> list[str]:
         with self._database.read() as connection:
@@ -87,7 +111,7 @@ class Registry:
     def specs(self) -> dict[str, JointSpec]:
         with self._database.read() as connection:
             rows = connection.execute(sa.select(joints.c.id, joints.c.spec)).all()
-        return {joint_id: _parse_spec(spec) for joint_id, spec in rows}
+        return {joint_id: parse_spec(spec) for joint_id, spec in rows}
 
     def config(self, joint_id: str) -> JointConfig:
         with self._database.read() as connection:
@@ -95,8 +119,12 @@ class Registry:
 
     def config_in(self, connection: sa.Connection, joint: Joint) -> JointConfig:
         cached = self._configs.get(joint.id)
-        if cached is None or cached[0] != joint.revision:
-            cached = joint.revision, self._build(connection, joint.id, joint.spec)
+        # A name that is purged and registered again starts its revisions anew.
+        if cached is None or cached[0] != (joint.created_ns, joint.revision):
+            cached = (
+                (joint.created_ns, joint.revision),
+                self._build(connection, joint.id, joint.spec),
+            )
             self._configs[joint.id] = cached
         return cached[1]
 
@@ -105,36 +133,57 @@ class Registry:
 
         With `within`, a joint that belongs to any other structure is left alone.
         """
+        with self._changing(joint_types.c.id == spec.type) as connection:
+            return self.put_joint_in(connection, joint_id, spec, within=within)
+
+    def put_joint_in(
+        self,
+        connection: sa.Connection,
+        joint_id: str,
+        spec: JointSpec,
+        *,
+        within: str | None = None,
+        bring_back: bool = True,
+    ) -> bool:
         check_name(joint_id, "joint")
         check_name(spec.structure, "structure")
         for name in spec.channels:
             check_name(name, "channels")
+        known = loggers_of(connection, spec.structure) if spec.loggers else {}
+        # With its loggers, so that no reading comes between looking at them and following them.
+        stream = streams.lock(connection, {joint_id, *known.keys() & spec.loggers})[joint_id]
+        if stream.is_logger:
+            raise ConflictError(f"a logger is named {joint_id!r}; choose another name", "joint")
+        spec, wiring = wire(spec, known)
+        try:
+            self._build(connection, joint_id, spec)
+        except NotFoundError as error:
+            raise InputError(error.message, "type") from None
         values = {"structure": spec.structure, "spec": spec.model_dump_json()}
         values["type_id"] = spec.type or ""
-        with self._changing(joint_types.c.id == spec.type) as connection:
-            stream = streams.lock(connection, [joint_id])[joint_id]
-            try:
-                self._build(connection, joint_id, spec)
-            except NotFoundError as error:
-                raise InputError(error.message, "type") from None
-            try:
-                old = self.joint_in(connection, joint_id).spec
-            except NotFoundError:
-                created = {"id": joint_id, "created_ns": time.time_ns()}
-                connection.execute(joints.insert(), values | created)
-                stream.version = streams.new_version()
-                streams.save(connection, [stream], ["version"])
-                return True
-            if within not in (None, old.structure):
-                raise ConflictError(f"another structure has a joint named {joint_id!r}", "joint")
-            if old != spec:
-                connection.execute(joints.update().where(joints.c.id == joint_id), values)
-                alert_tables.move(connection, joint_id, spec.structure)
-                same = old.model_dump(exclude=_JOINT_LABELS) == spec.model_dump(
-                    exclude=_JOINT_LABELS
-                )
-                self._revise(connection, joints.c.id == joint_id, new_model=not same)
-            return False
+        named = joints.c.id == joint_id
+        try:
+            joint = self.joint_in(connection, joint_id)
+        except NotFoundError:
+            created = {"id": joint_id, "created_ns": time.time_ns()}
+            connection.execute(joints.insert(), values | created)
+            stream.version, stream.moved_to = streams.new_version(), None
+            streams.save(connection, [stream], ["version", "moved_to"])
+            if rewire(connection, stream, wiring) and stream.admitted:
+                self.revise(connection, named, BEGINNING_NS)
+            return True
+        old = joint.spec
+        if within not in (None, old.structure):
+            raise ConflictError(f"another structure has a joint named {joint_id!r}", "joint")
+        rewired = rewire(connection, stream, wiring)
+        if returning := bring_back and joint.retired_ns is not None:
+            connection.execute(joints.update().where(named).values(retired_ns=None))
+        if old != spec or rewired or returning:
+            connection.execute(joints.update().where(named), values)
+            alert_tables.move(connection, joint_id, spec.structure)
+            same = old.model_dump(exclude=_JOINT_LABELS) == spec.model_dump(exclude=_JOINT_LABELS)
+            self.revise(connection, named, new_model=rewired or not same)
+        return False
 
     def joint_type(self, type_id: str) -> JointType:
         with self._database.read() as connection:
@@ -168,18 +217,23 @@ class Registry:
 
     def structure_rules(self, structure: str) -> tuple[Rule, ...]:
         with self._database.read() as connection:
-            return _structure_rules(connection, structure)
+            return structure_rules_in(connection, structure)
 
     def put_structure_rules(self, structure: str, rules: Sequence[Rule]) -> None:
         check_name(structure, "structure")
-        values = {"rules": _RULES.dump_json(tuple(rules)).decode()}
         with self._changing(_used_by(joints.c.structure == structure)) as connection:
-            connection.execute(
-                insert_for(connection, structures)
-                .values(id=structure, **values)
-                .on_conflict_do_update(index_elements=["id"], set_=values)
-            )
-            self._revise(connection, joints.c.structure == structure)
+            self.put_structure_rules_in(connection, structure, rules)
+
+    def put_structure_rules_in(
+        self, connection: sa.Connection, structure: str, rules: Sequence[Rule]
+    ) -> None:
+        values = {"rules": _RULES.dump_json(tuple(rules)).decode()}
+        connection.execute(
+            insert_for(connection, structures)
+            .values(id=structure, **values)
+            .on_conflict_do_update(index_elements=["id"], set_=values)
+        )
+        self.revise(connection, joints.c.structure == structure)
 
     def events(self, joint_id: str) -> list[RecordedEvent]:
         with self._database.read() as connection:
@@ -201,7 +255,7 @@ class Registry:
             }
             added = connection.execute(joint_events.insert().returning(joint_events.c.id), row)
             recorded = RecordedEvent(added.scalar_one(), recorded_ns, event)
-            self._revise(connection, joints.c.id == joint_id, _takes_effect(event))
+            self.revise(connection, joints.c.id == joint_id, _takes_effect(event))
             return recorded
 
     def remove_event(self, joint_id: str, event_id: int) -> None:
@@ -211,13 +265,19 @@ class Registry:
             if event_id not in found:
                 raise NotFoundError(f"joint {joint_id!r} has no event {event_id}", "event")
             connection.execute(joint_events.delete().where(joint_events.c.id == event_id))
-            self._revise(connection, joints.c.id == joint_id, _takes_effect(found[event_id]))
+            self.revise(connection, joints.c.id == joint_id, _takes_effect(found[event_id]))
 
     def request_reprocess(self, joint_id: str) -> None:
         """Have the joint computed again from all its readings, the late ones included."""
         with self._changing(_used_by(joints.c.id == joint_id)) as connection:
             self.joint_in(connection, joint_id)
-            self._revise(connection, joints.c.id == joint_id, BEGINNING_NS)
+            self.revise(connection, joints.c.id == joint_id, BEGINNING_NS)
+
+    def changing(
+        self, which: sa.ColumnElement[bool], types: Collection[str | None] = ()
+    ) -> AbstractContextManager[sa.Connection]:
+        """The transaction for a change to these joints, or one that brings in these types."""
+        return self._changing(_used_by(which) | joint_types.c.id.in_([t for t in types if t]))
 
     def _changing(self, types: sa.ColumnElement[bool]) -> AbstractContextManager[sa.Connection]:
         """The transaction for a change that configures joints of these types."""
@@ -241,17 +301,16 @@ class Registry:
                 same = old.model_dump(exclude=_TYPE_LABELS) == joint_type.model_dump(
                     exclude=_TYPE_LABELS
                 )
-                self._revise(connection, joints.c.type_id == type_id, new_model=not same)
+                self.revise(connection, joints.c.type_id == type_id, new_model=not same)
             return False
 
     def _type_in(self, connection: sa.Connection, type_id: str) -> JointType:
         named = joint_types.c.id == type_id
         digest = connection.scalar(sa.select(joint_types.c.digest).where(named))
         if digest is None:
-            known = sorted(connection.scalars(sa.select(joint_types.c.id).limit(20)))
-            raise NotFoundError(
-                f"there is no joint type {type_id!r}; there are {', '.join(known)}", "type"
-            )
+            known = sorted(connection.scalars(sa.select(joint_types.c.id)))
+            advice = nearest(type_id, known)
+            raise NotFoundError(f"there is no joint type {type_id!r}{advice}", "type")
         cached = self._types.get(type_id)
         if cached is None or cached[0] != digest:
             row = connection.execute(sa.select(joint_types).where(named)).one()
@@ -263,11 +322,11 @@ class Registry:
             joint_id,
             spec,
             self._type_in(connection, spec.type) if spec.type else NO_TYPE,
-            _structure_rules(connection, spec.structure),
+            structure_rules_in(connection, spec.structure),
             tuple(recorded.event for recorded in _events(connection, joint_id)),
         )
 
-    def _revise(
+    def revise(
         self,
         connection: sa.Connection,
         which: sa.ColumnElement[bool],
@@ -280,7 +339,7 @@ class Registry:
         changed = tables.streams.c.joint.in_(sa.select(joints.c.id).where(which))
         locked = sa.select(tables.streams).where(changed).order_by("joint").with_for_update()
         for stream in [Stream(*row) for row in connection.execute(locked)]:
-            if not self._archived and not stream.holds_readings_from(replay_from_ns):
+            if not self._archived and not can_go_back(connection, stream, replay_from_ns):
                 raise ConflictError(
                     f"this change needs early readings of {stream.joint!r}, which retention has "
                     "removed; computing it again without them would lose its damage"
@@ -312,7 +371,7 @@ def _takes_effect(event: JointEvent) -> int:
     return BEGINNING_NS if event.kind == "in_service_before" else event.time_ns
 
 
-def _structure_rules(connection: sa.Connection, structure: str) -> tuple[Rule, ...]:
+def structure_rules_in(connection: sa.Connection, structure: str) -> tuple[Rule, ...]:
     rules = connection.scalar(sa.select(structures.c.rules).where(structures.c.id == structure))
     return _RULES.validate_json(rules) if rules else ()
 

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 import zstandard
 
 from shm_service.processor.state import JointState, decode_state, encode_state
+from shm_service.store.streams import Stream
 from shm_service.store.tables import checkpoints, joint_states
 
 _CURRENT = sa.select(joint_states.c.revision, joint_states.c.state).where(
@@ -32,6 +33,15 @@ def checkpoint_before(connection: sa.Connection, joint: str, time_ns: int) -> Jo
         .limit(1)
     )
     return decode_state(zstandard.decompress(packed)) if packed else None
+
+
+def can_go_back(connection: sa.Connection, stream: Stream, time_ns: int) -> bool:
+    """Whether a replay from `time_ns` can do without the blocks that were trimmed."""
+    if stream.trimmed_ns is None or stream.holds_readings_from(time_ns):
+        return True
+    usable = checkpoints.c.time_ns.between(stream.trimmed_ns, time_ns - 1)
+    query = sa.select(sa.exists().where(checkpoints.c.joint == stream.joint, usable))
+    return bool(connection.scalar(query))
 
 
 def thin_checkpoints(connection: sa.Connection, joint: str, floor_ns: int) -> int | None:

@@ -38,6 +38,17 @@ class Stream:
     version: int = 0
     error: str | None = None
     retry_ns: int = 0
+    wiring: str | None = None
+    positions: str | None = None
+    origin: str | None = None
+    moved_to: str | None = None
+    is_logger: bool = False
+    withdrawals: int = 0
+
+    @property
+    def lasting_name(self) -> str:
+        """What its alert ids and its archive go by, which a new name does not change."""
+        return self.origin or self.joint
 
     def holds_readings_from(self, time_ns: int) -> bool:
         """Whether a replay from `time_ns` can do without the blocks that were trimmed."""

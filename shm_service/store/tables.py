@@ -39,6 +39,7 @@ joints = sa.Table(
     # The last revision that made the stored state unreadable until it is computed again.
     _counter("model_revision"),
     sa.Column("created_ns", sa.BigInteger, nullable=False),
+    sa.Column("retired_ns", sa.BigInteger),
 )
 
 joint_events = sa.Table(
@@ -66,8 +67,8 @@ blocks = sa.Table(
     sa.Index("ix_blocks_time", "joint", "end_ns", "start_ns"),
 )
 
-# One row a joint: how far its log reaches, and how far each follower has got. Positions are per
-# joint, so one joint that cannot be processed holds up no other.
+# One row a joint or logger: how far its log reaches, and how far each follower has got. Positions
+# are per joint, so one joint that cannot be processed holds up no other.
 streams = sa.Table(
     "streams",
     metadata,
@@ -96,6 +97,15 @@ streams = sa.Table(
     _counter("version"),
     sa.Column("error", sa.Text),
     _counter("retry_ns"),
+    # For a joint that reads loggers: which channels, and how far it has got in each logger's log.
+    sa.Column("wiring", sa.Text),
+    sa.Column("positions", sa.Text),
+    # The name that its alert ids and its archive go by, where that is not its id.
+    sa.Column("origin", sa.Text),
+    # On the row that a renamed joint leaves behind, for readings that were already on their way.
+    sa.Column("moved_to", sa.Text),
+    sa.Column("is_logger", sa.Boolean, nullable=False, server_default=sa.false()),
+    _counter("withdrawals"),
 )
 
 reading_issues = sa.Table(

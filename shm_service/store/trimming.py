@@ -6,9 +6,11 @@ import numpy as np
 import sqlalchemy as sa
 
 from shm_connectors.frame import decode_frame
-from shm_service.store import streams, tables
+from shm_service.store import feeds, streams, tables
 from shm_service.store.database import Database, upsert
 from shm_service.store.server_tables import held_batches, trimmed_spans
+from shm_service.store.site_tables import readers, withdrawals
+from shm_service.store.streams import BEGINNING_NS
 from shm_service.store.tables import blocks
 
 # The archive is read back one span at a time.
@@ -16,6 +18,23 @@ _SPAN_VALUES = 200_000
 _BLOCKS_AT_ONCE = 1_000
 
 _stream = tables.streams.c
+_reader = tables.streams.alias("reader").c
+_NEEDED_BY_A_READER = (
+    sa.exists()
+    .where(readers.c.logger == blocks.c.joint, readers.c.joint == _reader.joint)
+    .where(
+        _reader.replay_from_ns.is_not(None)
+        | (blocks.c.end_ns > sa.func.coalesce(_reader.settled_ns, BEGINNING_NS))
+        & (blocks.c.start_ns <= _reader.newest_ns)
+    )
+    .correlate(blocks)
+)
+_IN_A_WITHDRAWN_SPAN = (
+    sa.exists()
+    .where(withdrawals.c.joint == blocks.c.joint)
+    .where(withdrawals.c.start_ns <= blocks.c.end_ns, withdrawals.c.end_ns >= blocks.c.start_ns)
+    .correlate(blocks)
+)
 _DONE_WITH = sa.and_(
     blocks.c.joint == _stream.joint,
     blocks.c.end_ns <= _stream.settled_ns,
@@ -24,13 +43,16 @@ _DONE_WITH = sa.and_(
     # A late block is not processed until a reprocess has taken it in.
     ~blocks.c.late | (blocks.c.sequence <= _stream.late_taken),
     _stream.replay_from_ns.is_(None),
+    ~_NEEDED_BY_A_READER,
 )
 
 
 def archived() -> sa.ColumnElement[bool]:
     # A held batch is compared with blocks and archive together, so nothing moves between them.
     nothing_held = _stream.joint.not_in(sa.select(held_batches.c.joint))
-    return _DONE_WITH & (blocks.c.sequence <= _stream.archived) & nothing_held
+    # The archive still has what was withdrawn, so it cannot hold the truth of those spans.
+    copied = (blocks.c.sequence <= _stream.archived) & ~_IN_A_WITHDRAWN_SPAN
+    return _DONE_WITH & copied & nothing_held
 
 
 def expired(before_ns: int) -> sa.ColumnElement[bool]:
@@ -58,6 +80,7 @@ def trimming(database: Database, spare: sa.ColumnElement[bool]) -> Iterator[None
 
 def _trim(database: Database, spare: sa.ColumnElement[bool]) -> Iterator[bool]:
     """Trim up to one span of each joint, and yield whether it may have more."""
+    _follow_readers(database)
     with database.read() as connection:
         joints = connection.scalars(sa.select(_stream.joint).where(sa.exists().where(spare))).all()
     for joint in joints:
@@ -66,8 +89,23 @@ def _trim(database: Database, spare: sa.ColumnElement[bool]) -> Iterator[bool]:
         yield more
 
 
+def _follow_readers(database: Database) -> None:
+    """A logger's block is processed once every joint that reads the logger has processed it."""
+    behind = (_stream.processed < _stream.admitted) | (_stream.late_taken < _stream.admitted)
+    with database.read() as connection:
+        names = connection.scalars(sa.select(_stream.joint).where(_stream.is_logger, behind)).all()
+    for name in names:
+        with database.write() as connection:
+            locked = feeds.lock(connection, [name])
+            logger = locked.streams[name]
+            each = [feeds.Positions.of(r).counted(logger) for r in locked.readers.get(name, ())]
+            logger.processed = min((one.processed for one in each), default=logger.admitted)
+            logger.late_taken = min((one.late_taken for one in each), default=logger.admitted)
+            streams.save(connection, [logger], ["processed", "late_taken"])
+
+
 def _trim_joint(connection: sa.Connection, joint: str, spare: sa.ColumnElement[bool]) -> bool:
-    stream = streams.lock(connection, [joint])[joint]
+    locked = feeds.lock(connection, [joint])
     oldest = connection.execute(
         sa.select(blocks.c.sequence, blocks.c.samples)
         .where(_stream.joint == joint, spare)
@@ -83,8 +121,9 @@ def _trim_joint(connection: sa.Connection, joint: str, spare: sa.ColumnElement[b
     start_ns, end_ns = min(b.start_ns for b in removed), max(b.end_ns for b in removed)
     values = sum(int((~np.isnan(c)).sum()) for batch in removed for c in batch.channels.values())
     _note_span(connection, joint, start_ns, end_ns, values)
-    stream.trimmed_ns = max(end_ns, stream.trimmed_ns or end_ns)
-    streams.save(connection, [stream], ["trimmed_ns"])
+    for stream in locked.streams.values():
+        stream.trimmed_ns = max(end_ns, stream.trimmed_ns or end_ns)
+    streams.save(connection, locked.streams.values(), ["trimmed_ns"])
     return count < len(oldest) or len(oldest) == _BLOCKS_AT_ONCE
 
 

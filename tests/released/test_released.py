@@ -96,6 +96,11 @@ def test_the_comparison_sees_a_loss_and_allows_a_gain():
 
 def test_the_api_has_only_grown(release, served):
     old, new = json.loads((release / "openapi.json").read_text()), served.get("/openapi.json")
+    # A joint's type may be left out since then. Every type that was allowed must still be.
+    was, now = (each["components"]["schemas"]["JointSpec"] for each in (old, new))
+    if "type" in was["required"]:
+        was["required"].remove("type")
+        now["properties"]["type"] = now["properties"]["type"]["anyOf"][0]
     assert missing(old, new, ignored=_PROSE) == []
     old_places = {place for place, _ in demands(old)}
     assert {need for need in demands(new) - demands(old) if need[0] in old_places} == set()

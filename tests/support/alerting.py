@@ -33,7 +33,7 @@ class Joint:
         self.time_ns = START_NS
 
     def measure(
-        self, metric, values, step_s=1, details=None, failure_within=None, faults=(), **others
+        self, metric, values, step_s=1, details=None, failure_within=None, faults=None, **others
     ):
         changes = []
         for value in values:

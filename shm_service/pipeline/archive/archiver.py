@@ -4,7 +4,7 @@ import json
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -12,6 +12,7 @@ from shm_connectors.batch import Batch
 from shm_connectors.influx import Influx, InfluxError, point_line, reading_lines
 from shm_service.pipeline.archive import exports
 from shm_service.pipeline.archive.exports import Lease
+from shm_service.pipeline.archive.influx_series import ASSESSMENTS
 from shm_service.pipeline.health.readiness import Health
 from shm_service.store import streams
 from shm_service.store.blocks import blocks_after
@@ -19,7 +20,6 @@ from shm_service.store.database import Database
 
 log = logging.getLogger(__name__)
 
-_ASSESSMENTS = "shm_assessment"
 _PLAIN_FIELDS = (
     "calibration_version",
     "status",
@@ -45,7 +45,7 @@ def _assessment_line(joint: str, assessment: dict[str, Any]) -> bytes:
     for name, date in (dates | {"inspect_by": assessment["inspect_by"]}).items():
         fields[f"{name}_ms"] = date and 1000 * datetime.fromisoformat(date).timestamp()
     known = {name: value for name, value in fields.items() if value is not None}
-    return point_line(_ASSESSMENTS, {"joint": joint}, known, assessment["time_ns"])
+    return point_line(ASSESSMENTS, {"joint": joint}, known, assessment["time_ns"])
 
 
 @dataclass(frozen=True)
@@ -123,11 +123,12 @@ class Archiver:
             stream = streams.get(connection, held.joint)
             batches, sequence = blocks_after(connection, stream, stream.archived)
             documents = exports.next_assessments(connection, held)
-        return _Piece(held, sequence, batches, documents)
+        named = [replace(batch, joint=stream.lasting_name) for batch in batches]
+        return _Piece(held, sequence, named, documents)
 
     def _withdraw_assessments(self, held: Lease) -> None:
         try:
-            self._influx.delete(_ASSESSMENTS, held.joint, held.time_ns + 1)
+            self._influx.delete(ASSESSMENTS, held.joint, held.time_ns + 1)
         except InfluxError as error:
             if error.status is None:
                 raise
@@ -150,7 +151,7 @@ class Archiver:
             locked = streams.lock(connection, [piece.lease.joint for piece in written])
             for piece in written:
                 stream = locked[piece.lease.joint]
-                stream.archived = max(stream.archived, piece.sequence)
+                stream.archived = min(max(stream.archived, piece.sequence), stream.admitted)
             streams.save(connection, locked.values(), ["archived"])
             exports.release(connection, [piece.lease for piece in written], written=True)
         with self._database.write() as connection:

@@ -11,13 +11,14 @@ from dataclasses import replace
 import sqlalchemy as sa
 
 from shm_connectors.batch import Batch
-from shm_connectors.frame import decode_frame, encode_frame
+from shm_connectors.frame import encode_frame
 from shm_connectors.timestamps import format_time
 from shm_service.errors import ConflictError
 from shm_service.pipeline.intake import dead_letters
 from shm_service.pipeline.intake.dead_letters import Letter
-from shm_service.store import streams
+from shm_service.store import feeds
 from shm_service.store.admission import Receipt, admit
+from shm_service.store.blocks import decode_block
 from shm_service.store.database import Database
 from shm_service.store.series import Archive
 from shm_service.store.server_tables import held_batches
@@ -31,8 +32,12 @@ def admit_or_hold(
     connection: sa.Connection, batches: Sequence[Batch], window_ns: int, now_ns: int
 ) -> list[Receipt]:
     """Like `admit`, but hold each batch that reaches back into trimmed blocks."""
-    locked = streams.lock(connection, {batch.joint for batch in batches})
-    splits = [_split(batch, locked[batch.joint].trimmed_ns) for batch in batches]
+    locked = feeds.lock(connection, {batch.joint for batch in batches})
+    splits = [
+        _split(batch, None if stream.wiring else stream.trimmed_ns)
+        for batch in map(locked.addressed, batches)
+        for stream in [locked.streams[batch.joint]]
+    ]
     recent = [new for _, new in splits if len(new)]
     admitted = iter(admit(connection, recent, window_ns, now_ns) if recent else ())
     receipts = []
@@ -57,7 +62,7 @@ def admit_held(database: Database, archive: Archive, window_ns: int) -> bool:
         row = connection.execute(sa.select(held_batches).order_by("id").limit(1)).first()
     if row is None:
         return False
-    batch = decode_frame(row.frame)
+    batch = decode_block(row.frame, row.joint)
     archived, refusal = [], None
     try:
         for old in archive.read(row.joint, batch.start_ns - _MARGIN_NS, batch.end_ns + _MARGIN_NS):
@@ -68,7 +73,7 @@ def admit_held(database: Database, archive: Archive, window_ns: int) -> bool:
     except ConflictError as error:
         refusal = f"cannot be compared with the archive: {error}"
     with database.write() as connection:
-        streams.lock(connection, [row.joint])
+        feeds.lock(connection, [row.joint])
         if connection.execute(held_batches.delete().where(held_batches.c.id == row.id)).rowcount:
             if refusal is None:
                 admit(connection, [batch], window_ns, time.time_ns(), archived)

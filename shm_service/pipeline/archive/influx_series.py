@@ -1,7 +1,7 @@
 """InfluxDB as the series store: reading back what was trimmed from the state store."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
@@ -10,8 +10,12 @@ from shm_connectors.influx import Influx, InfluxAccess, InfluxError
 from shm_connectors.timestamps import format_time
 from shm_service.errors import ConflictError, UnavailableError
 from shm_service.settings.servers import FleetSettings
+from shm_service.store import streams
 from shm_service.store.database import Database
 from shm_service.store.server_tables import trimmed_spans
+from shm_service.store.site_tables import withdrawals
+
+ASSESSMENTS = "shm_assessment"
 
 
 def connect_influx(url: str, settings: FleetSettings) -> Influx:
@@ -28,7 +32,13 @@ class InfluxArchive:
     database: Database
     influx: Influx
 
-    def read(self, joint: str, start_ns: int, end_ns: int) -> Iterator[Batch]:
+    def purge(self, stream: streams.Stream) -> None:
+        self.influx.delete(ASSESSMENTS, stream.joint, 0)
+        self.influx.delete_readings(stream.lasting_name)
+
+    def read(
+        self, joint: str, start_ns: int, end_ns: int, only: Collection[str] | None = None
+    ) -> Iterator[Batch]:
         """The trimmed readings in a span, in order and in slices.
 
         Raises ConflictError if InfluxDB has lost any: a history with a hole in it would show
@@ -41,16 +51,27 @@ class InfluxArchive:
                 .where(span.joint == joint, span.end_ns >= start_ns, span.start_ns <= end_ns)
                 .order_by(span.end_ns)
             ).all()
+            name = streams.get(connection, joint).lasting_name
+            withdrawn = connection.execute(
+                sa.select(withdrawals.c.start_ns, withdrawals.c.end_ns).filter_by(joint=joint)
+            ).all()
         try:
             for first_ns, last_ns, expected in spans:
-                if (found := self.influx.count(joint, first_ns, last_ns)) < expected:
+                if (found := self.influx.count(name, first_ns, last_ns)) < expected:
                     raise ConflictError(
                         f"InfluxDB has {found} of the {expected} values of {joint!r} stored from "
                         f"{format_time(first_ns)} to {format_time(last_ns)}; restore them there"
                     )
                 stop_ns = min(last_ns, end_ns)
-                if start_ns <= stop_ns and (batch := self.influx.read(joint, start_ns, stop_ns)):
-                    yield batch
+                batch = (
+                    self.influx.read(name, start_ns, stop_ns, only) if start_ns <= stop_ns else None
+                )
+                for from_ns, to_ns in withdrawn:
+                    batch = batch and batch.rows(
+                        (batch.time_ns < from_ns) | (batch.time_ns > to_ns)
+                    )
+                if batch:
+                    yield replace(batch, joint=joint)
                 start_ns = stop_ns + 1
         except InfluxError as error:
             raise UnavailableError(f"the series store is unavailable: {error}") from error

@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Sequence
 
-from shm_connectors.batch import Batch
+from shm_connectors.batch import Batch, merge
 from shm_connectors.errors import InputError
 from shm_connectors.messages import decode_message
 from shm_service.errors import NotFoundError, UnavailableError
 from shm_service.pipeline.intake import dead_letters
 from shm_service.pipeline.intake.dead_letters import Letter
-from shm_service.pipeline.intake.ingest import Ingest, check_batch
+from shm_service.pipeline.intake.ingest import Ingest, check_batch, fits
 from shm_service.settings import Settings
 from shm_service.store.database import Database
 from shm_service.store.log import ReadingLog
@@ -23,6 +23,28 @@ def reason_for(error: Exception) -> str:
         return str(error)
     log.error("a message could not be taken in", exc_info=error)
     return f"the service failed on this message with {type(error).__name__}; see its log"
+
+
+def gather_rows(batches: Sequence[Batch]) -> list[tuple[list[int], Batch]]:
+    """Join messages of one row that follow each other, which would each be a block of their own.
+
+    Each result comes with the places of the batches that it holds.
+    """
+    runs: list[list[int]] = []
+    latest: dict[str, list[int]] = {}
+    for index, batch in enumerate(batches):
+        run = latest.get(batch.joint)
+        if run and _continues(batches[run[-1]], batch):
+            run.append(index)
+        else:
+            runs.append([index])
+            latest[batch.joint] = runs[-1]
+    return [(run, merge([batches[index] for index in run])) for run in runs]
+
+
+def _continues(last: Batch, batch: Batch) -> bool:
+    alike = last.backfill == batch.backfill and last.channels.keys() == batch.channels.keys()
+    return len(last) == len(batch) == 1 and batch.start_ns > last.end_ns and alike
 
 
 class Intake:
@@ -43,7 +65,7 @@ class Intake:
         for name in batch.channels:
             check_name(name, "channels")
         spec = self._ingest.known_spec(batch.joint)
-        if spec is None or not batch.channels.keys() <= spec.channels.keys():
+        if spec is None or not fits(batch, spec):
             try:
                 spec = self._ingest.load_spec(batch.joint)
             except NotFoundError:
@@ -53,21 +75,23 @@ class Intake:
 
     def take(self, letters: Sequence[Letter]) -> None:
         """Return once each message is durable, in the log or as a dead letter."""
-        appends, refused = [], []
+        read, refused = [], []
         for letter in letters:
             try:
-                appends.append((letter, self._log.append(self.read(letter))))
+                read.append((letter, self.read(letter)))
             except UnavailableError:
                 raise
             except Exception as error:
                 refused.append((letter, reason_for(error)))
-        for letter, append in appends:
+        runs = gather_rows([batch for _, batch in read])
+        for parts, append in [(parts, self._log.append(batch)) for parts, batch in runs]:
             try:
                 append.result()
             except UnavailableError:
                 raise
             except Exception as error:
-                refused.append((letter, reason_for(error)))
+                reason = reason_for(error)
+                refused += [(read[index][0], reason) for index in parts]
         if refused:
             with self._database.write() as connection:
                 dead_letters.keep(connection, refused)

@@ -8,18 +8,18 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from shm_service.alerts import outbox
+from shm_service.alerts import channel_faults, outbox
 from shm_service.pipeline.archive import exports
 from shm_service.pipeline.worker.update import Update
 from shm_service.processor.assessment import JointSummary
-from shm_service.store import streams
-from shm_service.store.blocks import reorder_floor
+from shm_service.store import feeds, streams
 from shm_service.store.database import upsert
 from shm_service.store.states import thin_checkpoints
 from shm_service.store.tables import assessments, checkpoints, joint_states, joint_summaries
 
 _WORKER_COLUMNS = (
     "processed",
+    "positions",
     "late_taken",
     "late_samples",
     "settled_ns",
@@ -93,19 +93,31 @@ def _write_history(connection: sa.Connection, update: Update, window_ns: int) ->
             [{"joint": joint, "time_ns": t, "state": s} for t, s in update.checkpoints.items()],
         )
         newest_ns = min(update.time_ns, update.stream.newest_ns or 0, time.time_ns())
-        floor_ns = reorder_floor(connection, joint, newest_ns - window_ns)
+        floor_ns = feeds.settled_floor(connection, update.stream, newest_ns, window_ns)
         update.stream.settled_ns = thin_checkpoints(connection, joint, floor_ns)
 
 
 def _write_alerts(connection: sa.Connection, update: Update, summary: JointSummary) -> None:
+    if update.joint.retired_ns is not None:
+        return
+    replayed = update.requested or update.rewound_to_ns is not None
+    changes, rules = channel_faults.take_out(
+        connection,
+        update.joint,
+        feeds.wiring_of(update.stream),
+        update.alert_changes,
+        update.state,
+        replayed=replayed,
+        quiet=update.backfill or update.requested,
+    )
     outbox.record(
         connection,
         update.joint.id,
         update.joint.spec.structure,
-        update.alert_changes,
-        update.state.rules,
+        changes,
+        rules,
         summary,
-        replayed=update.requested or update.rewound_to_ns is not None,
+        replayed=replayed,
         rewound=not update.requested,
         quiet=update.backfill,
     )

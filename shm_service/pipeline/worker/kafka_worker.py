@@ -26,6 +26,7 @@ from shm_service.pipeline.worker import kafka_positions
 from shm_service.pipeline.worker.kafka_positions import FencedError
 from shm_service.pipeline.worker.processing import JointWorker
 from shm_service.settings import Settings
+from shm_service.store import feeds
 from shm_service.store.admission import Admit
 from shm_service.store.database import Database, limit_stall
 
@@ -133,7 +134,8 @@ class KafkaWorker:
             kafka_positions.advance(connection, self._settings.kafka_topic, reached, self._owner)
             if batches:
                 self._admit(connection, batches, self._settings.reorder_window_ns, time.time_ns())
-                self._joints.process_in(connection, {batch.joint for batch in batches})
+                reached_by = feeds.lock(connection, {batch.joint for batch in batches})
+                self._joints.process_in(connection, reached_by.streams)
             dead_letters.keep(connection, refused)
         self._unreported |= reached
         counters.KAFKA_MESSAGES.inc(count)

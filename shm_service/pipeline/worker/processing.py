@@ -230,7 +230,7 @@ def _noting_failure(stream: Stream, failures: list[Failure]) -> Iterator[None]:
 def _is_ordinary(new: Batch, update: Update) -> bool:
     """Sure to be quick, so that no chance delay may put it in line behind the backlogs."""
     brief = len(new) <= _ORDINARY_ROWS and new.end_ns - new.start_ns <= _ORDINARY_NS
-    return brief and new.start_ns > update.time_ns
+    return brief and bool(new.channels) and new.start_ns > update.time_ns
 
 
 def _with_new_blocks(connection: sa.Connection, joints: Collection[str]) -> list[Stream]:

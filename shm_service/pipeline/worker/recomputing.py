@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from shm_service.pipeline.worker.saving import RETRY_NS, SavedStates, finish
 from shm_service.pipeline.worker.slices import Job
 from shm_service.pipeline.worker.update import Update
-from shm_service.store import streams, tables
+from shm_service.store import feeds, streams, tables
 from shm_service.store.registry import Registry
 from shm_service.store.series import SeriesStore
 from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
@@ -55,13 +55,16 @@ class Replays:
             update = self._saved.begin(connection, stream, fresh=from_scratch)
             if from_ns <= update.time_ns:
                 update.rewind(connection, self._series, from_ns)
+            if from_scratch:
+                feeds.take_late(connection, stream)
+                update.late_samples_taken = stream.late_samples
         update.requested = True
-        if from_scratch:
-            stream.late_taken, update.late_samples_taken = stream.admitted, stream.late_samples
         return update
 
     def _put_off(self, connection: sa.Connection, stream: Stream, error: Exception) -> None:
         """An archive that is down must not hold up readings that the old state can take."""
+        if streams.get(connection, stream.joint).version != stream.version:
+            return
         joint = self._registry.joint_in(connection, stream.joint)
         made_at = connection.scalar(
             sa.select(tables.joint_states.c.revision).filter_by(joint=stream.joint)

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import OrderedDict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sqlalchemy as sa
 
@@ -46,6 +47,8 @@ class SavedStates:
             return Update(stream, last.joint, last.config, last.state)
         joint = self._registry.joint_in(connection, stream.joint)
         config = self._registry.config_in(connection, joint)
+        if stream.origin:
+            config = replace(config, joint_id=stream.origin)
         stored = None if fresh else current_state(connection, stream.joint)
         return Update(stream, joint, config, stored[1] if stored else initial_state(config))
 

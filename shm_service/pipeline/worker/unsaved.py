@@ -42,7 +42,10 @@ class Unsaved:
         if update := self._current(stream.joint, stream.version):
             old = update.stream
             update.stream = replace(
-                stream, processed=old.processed, checkpoint_ns=old.checkpoint_ns
+                stream,
+                processed=old.processed,
+                positions=old.positions,
+                checkpoint_ns=old.checkpoint_ns,
             )
         return update
 

@@ -15,10 +15,11 @@ from shm_service.processor.history import status_of
 from shm_service.processor.rule_evaluation import AlertChange
 from shm_service.processor.state import JointState
 from shm_service.processor.step import StepResult, apply_events, initial_state, step
+from shm_service.store import feeds
 from shm_service.store.blocks import blocks_after
 from shm_service.store.registry import Joint
 from shm_service.store.series import SeriesStore
-from shm_service.store.states import checkpoint_before, pack_state, thinned
+from shm_service.store.states import can_go_back, checkpoint_before, pack_state, thinned
 from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
 
 
@@ -55,7 +56,12 @@ class Update:
         return bool(self.alert_changes or rewound or self.backfill or self.stream.error)
 
     def read_new_blocks(self, connection: sa.Connection) -> Batch | None:
-        """The next slice of the log, which the position moves past; None if all of it is late."""
+        """The next slice of the log, which the position moves past; None if all of it is late.
+
+        A batch without channels stands for a span that is to be read from the store.
+        """
+        if wiring := feeds.wiring_of(self.stream):
+            return feeds.next_readings(connection, self.stream, wiring)
         batches, self.stream.processed = blocks_after(
             connection, self.stream, self.stream.processed, include_late=False
         )
@@ -80,7 +86,8 @@ class Update:
         stream = self.stream
         self.backfill = new.backfill
         if new.start_ns > self.time_ns:
-            yield from self.taking([new])
+            rows = [new] if new.channels else self.stored_until(series, END_NS, connection)
+            yield from self.taking(rows)
             if stream.checkpoint_ns is None or self.time_ns - stream.checkpoint_ns > window_ns / 3:
                 self.checkpoint()
         else:
@@ -93,7 +100,7 @@ class Update:
         self.take_events()
 
     def rewind(self, connection: sa.Connection, series: SeriesStore, before_ns: int) -> None:
-        if series.archive is None and not self.stream.holds_readings_from(before_ns):
+        if series.archive is None and not can_go_back(connection, self.stream, before_ns):
             raise ConflictError("going back this far needs readings that retention has removed")
         saved = checkpoint_before(connection, self.joint.id, before_ns)
         self.state = saved or initial_state(self.config)
@@ -112,7 +119,8 @@ class Update:
     ) -> Iterable[Batch | None]:
         """As `replayed`, with None while the archive is awaited."""
         batches = self.replayed(series, end_ns, connection)
-        remote = series.archive is not None and self.stream.trimmed_ns is not None
+        trimmed = self.stream.trimmed_ns is not None or self.stream.wiring is not None
+        remote = series.archive is not None and trimmed
         return without_blocking(batches) if remote and connection is None else batches
 
     def take(self, batches: Iterable[Batch]) -> None:

@@ -206,7 +206,8 @@ def test_alerts_follow_their_joint_to_another_structure(database, joint):
 def lose_gauges(joint, *faults):
     """The wording must not matter, so it always speaks of silence."""
     details = {"faulty_gauges": ", ".join(["gone silent"] * len(faults))}
-    joint.record(joint.measure("faulty_gauges", [len(faults)], details=details, faults=faults))
+    found = {f"sg{k}": fault for k, fault in enumerate(faults)}
+    joint.record(joint.measure("faulty_gauges", [len(faults)], details=details, faults=found))
 
 
 def test_a_channel_that_arrives_in_the_next_batch_pages_nobody(database, hook, joint):

@@ -4,14 +4,16 @@ from dataclasses import fields
 
 import pytest
 import sqlalchemy as sa
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
 
 import shm_service.pipeline.runtime  # noqa: F401 (brings in every table)
 from shm_connectors.errors import InputError
 from shm_service.store import tables
 from shm_service.store.alert_tables import alerts
-from shm_service.store.database import Database, embedded_url
+from shm_service.store.database import MIGRATIONS, Database, _create_engine, embedded_url
 from shm_service.store.states import thinned
 from shm_service.store.streams import Stream
 from tests.support.alerting import Joint
@@ -26,14 +28,19 @@ def test_stream_rows_are_read_by_position():
     assert [field.name for field in fields(Stream)] == tables.streams.columns.keys()
 
 
-def test_a_gauge_alert_of_the_first_release_gets_its_faults(database_url):
-    database = Database.open(database_url)
-    joint = Joint(database=database)
-    wording = {"faulty_gauges": "a silent, b, c zero shift, silent one stuck"}
-    joint.record(joint.measure("faulty_gauges", [3], details=wording))
-    with database.write() as connection:
-        connection.execute(sa.text("UPDATE alembic_version SET version_num = '0003'"))
-    database.close()
+def test_a_gauge_alert_of_the_first_release_gets_its_faults(database_url, tmp_path):
+    with closing(Database.open(f"sqlite:///{tmp_path}/scratch.db")) as scratch:
+        joint = Joint(database=scratch)
+        wording = {"faulty_gauges": "a silent, b, c zero shift, silent one stuck"}
+        joint.record(joint.measure("faulty_gauges", [3], details=wording))
+        with scratch.read() as connection:
+            alert = dict(connection.execute(sa.select(alerts)).mappings().one())
+    with closing(Database(_create_engine(database_url))) as old, old.write() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(MIGRATIONS))
+        command.upgrade(config, "0003")
+        then = sa.Table("alerts", sa.MetaData(), autoload_with=connection)
+        connection.execute(then.insert(), {c.name: alert[c.name] for c in then.c})
     with closing(Database.open(database_url)) as upgraded, upgraded.read() as connection:
         (cause,) = connection.scalar(sa.select(alerts.c.causes))
     assert cause["faults"] == ["silent", "zero_shift", "stuck"]

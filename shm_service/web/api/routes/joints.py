@@ -20,11 +20,11 @@ router = APIRouter(prefix="/v1", tags=["joints"])
 
 
 class JointRow(BaseModel):
-    """`risk` runs from 0 to 100 and serves only to rank joints."""
+    """`risk` runs from 0 to 100 and serves only to rank joints. `type` is empty for none."""
 
     id: str
     structure: str
-    type: str | None
+    type: str
     status: Status
     risk: float
     cycles: float
@@ -81,7 +81,7 @@ def list_joints(
             **asdict(joint.summary) | {"status": joint.status},
             id=joint.id,
             structure=joint.structure,
-            type=joint.type or None,
+            type=joint.type,
             last_reading=format_time(joint.last_reading_ns) if joint.last_reading_ns else None,
         )
         for joint in ranked

@@ -1,6 +1,7 @@
 """InfluxDB's write routes, so that Telegraf and InfluxDB's own clients can send readings."""
 
 import time
+from functools import partial
 from typing import Any
 from urllib.parse import parse_qs
 
@@ -11,10 +12,11 @@ from starlette.concurrency import run_in_threadpool
 from shm_connectors.batch import Batch
 from shm_connectors.errors import InputError
 from shm_connectors.frame import encode_frame
-from shm_connectors.line_protocol import Limits, parse_lines
+from shm_connectors.line_protocol import Declared, Limits, parse_lines
 from shm_service.errors import TooLargeError
 from shm_service.pipeline.intake import dead_letters
 from shm_service.pipeline.intake.dead_letters import Letter
+from shm_service.pipeline.intake.ingest import channel_limit
 from shm_service.pipeline.runtime import Runtime
 from shm_service.store.registry import check_name
 from shm_service.web.api.access import Access, Ingester, Service
@@ -76,7 +78,7 @@ def _write(service: Runtime, access: Access, body: bytes, precision: str) -> str
         )
     limits = Limits(service.settings.max_channels, _MOST_JOINTS, service.settings.max_batch_samples)
     try:
-        lines = parse_lines(body, precision, time.time_ns(), limits)
+        lines = parse_lines(body, precision, time.time_ns(), limits, partial(_declared, service))
     except InputError as error:
         if error.field != "body":
             raise
@@ -106,6 +108,15 @@ def _write(service: Runtime, access: Access, body: bytes, precision: str) -> str
         more = lines.fault_count - len(lines.first_faults)
         return faults + f"; and {more} more" * bool(more)
     return None
+
+
+def _declared(service: Runtime, name: str) -> Declared:
+    try:
+        check_name(name, "joint")
+        spec = service.ingest.known_spec(name) or service.ingest.load_spec(name)
+    except InputError:
+        return Declared()
+    return Declared(spec.channels.keys(), channel_limit(spec, service.settings))
 
 
 def _partial_write(faults: str) -> Response:
