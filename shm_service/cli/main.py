@@ -3,17 +3,40 @@
 import importlib
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
 from shm_connectors.errors import InputError
 from shm_models.errors import ModelInputError
 from shm_service.cli import commands
+from shm_service.cli.repeats import RefusingRepeats
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"shm {version('shm-service')}")
+        raise typer.Exit
+
+
+def _common_options(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Monitor adhesively bonded joints and forecast their fatigue life.",
+        cls=RefusingRepeats,
+        callback=_common_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

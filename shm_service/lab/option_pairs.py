@@ -25,7 +25,11 @@ def columns_of(pairs: Sequence[str] | None) -> dict[str, str]:
 
 
 def _pairs(splits: Sequence[tuple[str, str, str]], option: str, form: str) -> dict[str, str]:
+    found: dict[str, str] = {}
     for split in splits:
         if not all(split):
             raise InputError(f"{''.join(split)!r} is not of the form {form}", option)
-    return {name.strip(): value.strip() for name, _, value in splits}
+        name, value = split[0].strip(), split[2].strip()
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{name!r} is given twice, as {found[name]!r} and {value!r}", option)
+    return found

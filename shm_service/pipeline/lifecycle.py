@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from shm_connectors.errors import InputError
 from shm_service.alerts import channel_faults, outbox
 from shm_service.errors import ConflictError, ForbiddenError
 from shm_service.joints.registration import JointSpec
@@ -102,6 +103,8 @@ def bring_back(service: Runtime, joint_id: str) -> None:
 def rename(service: Runtime, old: str, new: str) -> None:
     """Its history, events and alerts go with it, and nothing is computed again."""
     check_name(new, "id")
+    if "/" in new:
+        raise InputError("a joint's name may hold no slash", "id")
     with service.registry.changing(joints.c.id == old) as connection:
         locked = streams.lock(connection, {old, new})
         service.registry.joint_in(connection, old)
@@ -128,6 +131,13 @@ def rename(service: Runtime, old: str, new: str) -> None:
 def _fresh_origin(name: str) -> str:
     """For whatever takes a name next, since the archive may have other readings under it."""
     return f"{name[:50]}~{secrets.token_hex(4)}"
+
+
+def require_confirmation(name: str, confirm: str) -> None:
+    if confirm != name:
+        raise InputError(
+            f"must repeat the name {name!r}, since a purge cannot be undone", "confirm"
+        )
 
 
 def purge(service: Runtime, joint_id: str) -> None:

@@ -23,7 +23,7 @@ from shm_service.joints.wiring import wire
 from shm_service.processor.config import JointConfig, build_config
 from shm_service.store import alert_tables, streams, tables
 from shm_service.store.database import Database, insert_for
-from shm_service.store.site_tables import loggers
+from shm_service.store.site_tables import loggers, readers
 from shm_service.store.states import can_go_back
 from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
 from shm_service.store.tables import joint_events, joint_types, joints, structures
@@ -272,6 +272,11 @@ class Registry:
         with self._changing(_used_by(joints.c.id == joint_id)) as connection:
             self.joint_in(connection, joint_id)
             self.revise(connection, joints.c.id == joint_id, BEGINNING_NS)
+
+    def request_reprocess_of_readers(self, logger_id: str) -> None:
+        which = joints.c.id.in_(sa.select(readers.c.joint).where(readers.c.logger == logger_id))
+        with self.changing(which) as connection:
+            self.revise(connection, which, BEGINNING_NS)
 
     def changing(
         self, which: sa.ColumnElement[bool], types: Collection[str | None] = ()

@@ -1,14 +1,18 @@
 """Where imported readings go: a running service, or a store opened in this process."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from urllib.parse import quote
 
 from shm_connectors.batch import Batch
 from shm_connectors.client import Client, RefusedError, joint_path
 from shm_connectors.cutting import cut
+from shm_connectors.errors import InputError
+from shm_connectors.timestamps import format_time
+from shm_service.joints.logger import LoggerSpec
 
 if TYPE_CHECKING:
     from shm_service.pipeline.runtime import Runtime
@@ -35,9 +39,48 @@ class Destination(Protocol):
         """Take in late readings. False if the caller may not ask for that."""
 
 
+@runtime_checkable
+class SiteDestination(Destination, Protocol):
+    """One that also knows loggers, and keeps a list of imports."""
+
+    def logger(self, name: str) -> LoggerSpec: ...
+
+    def begin_import(self, name: str, file: str, start_ns: int, end_ns: int) -> int | None:
+        """The number by which the file's readings can be withdrawn."""
+
+
+def logger_path(logger: str) -> str:
+    return f"/v1/loggers/{quote(logger, safe='')}"
+
+
+def _refuse_a_reader(joint: str, sources: Iterable[str | None]) -> None:
+    if source := next(filter(None, sources), None):
+        logger = source.partition(".")[0]
+        raise InputError(f"joint {joint!r} reads a logger; give its files to --logger {logger}")
+
+
 @dataclass(frozen=True)
 class Remote:
+    """With `of_loggers`, the names that it is given are those of loggers."""
+
     client: Client
+    of_loggers: bool = False
+
+    def logger(self, name: str) -> LoggerSpec:
+        return LoggerSpec.model_validate(self.client.get(logger_path(name)))
+
+    def begin_import(self, name: str, file: str, start_ns: int, end_ns: int) -> int | None:
+        span = {"file": file, "start": format_time(start_ns), "end": format_time(end_ns)}
+        try:
+            # Noting it twice does no harm, so it may be repeated while the service is busy.
+            return int(self.client.put(f"{self._path(name)}/imports", span)["id"])
+        except RefusedError as error:
+            if error.status in (404, 405):
+                return None  # A service of the first release keeps no list.
+            raise
+
+    def _path(self, name: str) -> str:
+        return logger_path(name) if self.of_loggers else joint_path(name)
 
     def channels(self, joint: str) -> Declared | None:
         try:
@@ -46,6 +89,7 @@ class Remote:
             if error.status == 404:
                 return None
             raise
+        _refuse_a_reader(joint, (c.get("source") for c in spec["channels"].values()))
         return {name: (c["role"], c.get("unit")) for name, c in spec["channels"].items()}
 
     def register(self, joint: str, spec: dict[str, Any]) -> None:
@@ -59,7 +103,7 @@ class Remote:
 
     def reprocess(self, joint: str) -> bool:
         try:
-            self.client.post(f"{joint_path(joint)}/reprocess")
+            self.client.post(f"{self._path(joint)}/reprocess")
         except RefusedError:
             return False
         return True
@@ -72,6 +116,15 @@ class Local:
     service: "Runtime"
     processes: bool
     may_reprocess: bool = True
+    of_loggers: bool = False
+
+    def logger(self, name: str) -> LoggerSpec:
+        return self.service.registry.logger(name)
+
+    def begin_import(self, name: str, file: str, start_ns: int, end_ns: int) -> int:
+        from shm_service.store import imports
+
+        return imports.begin(self.service.database, name, file, start_ns, end_ns).id
 
     def channels(self, joint: str) -> Declared | None:
         from shm_service.errors import NotFoundError
@@ -80,6 +133,7 @@ class Local:
             spec = self.service.registry.joint(joint).spec
         except NotFoundError:
             return None
+        _refuse_a_reader(joint, (channel.source for channel in spec.channels.values()))
         return {name: (channel.role, channel.unit) for name, channel in spec.channels.items()}
 
     def register(self, joint: str, spec: dict[str, Any]) -> None:
@@ -101,15 +155,23 @@ class Local:
 
     def reprocess(self, joint: str) -> bool:
         if self.may_reprocess:
-            self.service.registry.request_reprocess(joint)
+            if self.of_loggers:
+                self.service.registry.request_reprocess_of_readers(joint)
+            else:
+                self.service.registry.request_reprocess(joint)
             self.service.notice_change()
             self._catch_up()
         return self.may_reprocess
 
     def _catch_up(self) -> None:
-        worker = self.service.worker
-        while self.processes and (worker.process_pending() or worker.replay_pending()):
-            pass
+        if self.processes:
+            catch_up(self.service)
+
+
+def catch_up(service: "Runtime") -> None:
+    """Do the work that is waiting, for a command that has opened the store itself."""
+    while service.worker.process_pending() or service.worker.replay_pending():
+        pass
 
 
 @contextmanager
@@ -126,12 +188,12 @@ def open_store(data: Path | None, config: Path | None) -> Iterator["Runtime"]:
 
 @contextmanager
 def open_destination(
-    data: Path | None, config: Path | None, url: str, api_key: str | None
+    data: Path | None, config: Path | None, url: str, api_key: str | None, of_loggers: bool = False
 ) -> Iterator[Destination]:
     """The store that `data` names, or else the service at `url`."""
     if data is None:
         with Client(url, api_key) as client:
-            yield Remote(client)
+            yield Remote(client, of_loggers)
     else:
         with open_store(data, config) as service:
-            yield Local(service, processes=True)
+            yield Local(service, processes=True, of_loggers=of_loggers)

@@ -14,15 +14,17 @@ from pathlib import Path
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.headers import key_of
+from shm_connectors.files.table import ReadOptions
 from shm_connectors.files.zones import is_near_clock_change, zone_named
+from shm_service.joints.logger import LoggerSetup
 from shm_service.transfer.destinations import Declared, Destination
 from shm_service.transfer.importing import (
     CheckedFile,
     Imported,
     ImportRequest,
     check_file,
-    declared_channels,
     in_time_order,
+    recipient,
     send_file,
     take_in_late,
 )
@@ -65,18 +67,18 @@ class Watcher:
     ) -> None:
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder")
-        if request.options.start or request.options.frequency_hz:
-            raise InputError("each watched file must give its own dates, so --start cannot apply")
+        _require_own_dates(request.options)
         self._folder, self._pattern, self._request = folder, pattern.casefold(), request
         self._record, self._settle_s, self._refuse = record, settle_s, refuse
         self._target, self._setup = target, ""
         self._seen: dict[str, _Seen] = {}
         self._refused: dict[str, tuple[int, int, bool]] = {}
         self._is_backlog = True
+        self._options = request.options
 
     def poll(self, destination: Destination) -> list[Imported]:
         """Send what is new. A file that is refused is reported, and tried again once it changes."""
-        declared = declared_channels(destination, self._request.joint)
+        declared = recipient(destination, self._request)
         self._load(declared)
         present = dict(self._files())
         checked = {}
@@ -112,7 +114,7 @@ class Watcher:
                 yield name.as_posix(), path
 
     def _check(
-        self, name: str, path: Path, declared: Declared, destination: Destination
+        self, name: str, path: Path, declared: Declared | LoggerSetup, destination: Destination
     ) -> tuple[CheckedFile, _Seen] | None:
         now = _Seen(0, 0, "", False)
         try:
@@ -126,20 +128,21 @@ class Watcher:
             if before and not self._was_appended(path, before, now):
                 before = None
             options = replace(
-                self._request.options,
+                self._options,
                 skip_bad=True,
                 growing=not is_settled,
                 resume_line=before.line + 1 if before and self._can_resume(before) else 0,
             )
             request = replace(self._request, options=options, backfill=self._is_backlog)
             file = check_file(path, request, declared, destination)
-            _require_own_table(file, declared)
+            if not isinstance(declared, LoggerSetup):
+                _require_own_table(file, declared)
         except (InputError, FileNotFoundError, PermissionError) as error:
             self._report(name, now, error)
             return None
         end_ns = max(file.span_ns[1] if file.span_ns else 0, before.end_ns if before else 0)
         if end_ns < time.time_ns() - _LIVE_NS:
-            file = replace(file, request=replace(request, backfill=True))
+            file = replace(file, request=replace(file.request, backfill=True))
         return file, replace(now, line=file.last_line, end_ns=end_ns)
 
     @staticmethod
@@ -150,7 +153,7 @@ class Watcher:
 
     def _can_resume(self, before: _Seen) -> bool:
         """In the hour that is repeated, only the rows before it say which pass a row is in."""
-        zone = self._request.options.timezone
+        zone = self._options.timezone
         return not (zone and is_near_clock_change(zone_named(zone), before.end_ns))
 
     def _report(self, name: str, seen: _Seen, error: Exception) -> None:
@@ -160,9 +163,16 @@ class Watcher:
         if not isinstance(error, FileNotFoundError):
             self._refuse(str(error))
 
-    def _load(self, declared: Declared) -> None:
+    def _load(self, declared: Declared | LoggerSetup) -> None:
         """Take up the record, unless it was made for another target, channels or options."""
-        described = repr((self._target, self._request, sorted(declared.items())))
+        if isinstance(declared, LoggerSetup):
+            self._options = declared.under(self._request.options)
+            _require_own_dates(self._options)
+            # Every column is stored whatever is declared, so only a new heading needs a new look.
+            headings = {name: c.column for name, c in declared.channels.items() if c.column}
+            described = repr((self._target, self._request, self._options, headings))
+        else:
+            described = repr((self._target, self._request, sorted(declared.items())))
         setup = hashlib.sha256(described.encode()).hexdigest()
         if setup == self._setup:
             return
@@ -185,6 +195,11 @@ class Watcher:
             partial.replace(self._record)
         except OSError as error:
             raise InputError(f"cannot be written ({error}); name another", "--state") from error
+
+
+def _require_own_dates(options: ReadOptions) -> None:
+    if options.start or options.frequency_hz:
+        raise InputError("each watched file must give its own dates, so --start cannot apply")
 
 
 def _require_own_table(file: CheckedFile, declared: Declared) -> None:

@@ -14,7 +14,7 @@ from shm_connectors.files.coarse_stamps import CoarseStamps
 from shm_connectors.files.dates import DateOrderError, parse_stamps, stamp_kind
 from shm_connectors.files.ordering import RowOrder, check_against_row_numbers, doubled_rows
 from shm_connectors.files.reader import AS_IT_SAYS, naming, read_runs, several_parts
-from shm_connectors.files.roles import ChannelMapping, cycle_column, cycle_counts
+from shm_connectors.files.roles import RAW, ChannelMapping, cycle_column, cycle_counts
 from shm_connectors.files.source import Progress
 from shm_connectors.files.table import (
     Column,
@@ -240,6 +240,8 @@ class FileBatches:
 
     def _declared(self, column: Column, mapping: ChannelMapping, lines: Integers) -> Floats:
         """The column's values in the unit that the channel is declared in."""
+        if mapping.role == RAW:
+            return column.values
         if column.texts is not None:
             raise InputError(f"{column.name!r} holds text, such as {max(column.texts)[:40]!r}")
         unit = mapping.file_unit or column.unit or mapping.unit

@@ -15,7 +15,7 @@ from shm_connectors.files.roles import (
     unit_advice,
     valley_of,
 )
-from shm_connectors.files.table import Column, Notes, ReadOptions, Table
+from shm_connectors.files.table import Column, Notes, ReadOptions, Table, listed
 
 
 def match_channels(
@@ -28,7 +28,7 @@ def match_channels(
     """Find a joint's channels, given as (role, unit) by name, in a file.
 
     A channel takes the column that `columns` names, else the one of its own name, else the only
-    column of its role.
+    column of its role. That last is a guess, which is not made once `columns` names any.
     """
     if unknown := [name for name in columns if name not in declared]:
         raise InputError(f"the joint has no channel {unknown[0]!r}; it has {', '.join(declared)}")
@@ -54,10 +54,14 @@ def match_channels(
             candidates = [counter for table in tables if (counter := cycle_column(table))][:1]
         fitting = [column for column, _ in paired(candidates, every)]
         rivals = [n for n, (r, _) in declared.items() if r == role and n not in (*found, *columns)]
+        if fitting and columns:
+            advice = f"give --map '{name}={fitting[0].name}' if that is it, or --map '{name}=none'"
+            notes.add(f"the channel {name!r} is left out, since --map does not name it; {advice}")
+            continue
         if fitting and len(fitting) + len(rivals) > 2:
-            listed = " or ".join(repr(column.name) for column in fitting)
+            names = listed((column.name for column in fitting), " or ")
             raise InputError(
-                f"the channel {name!r} could be {listed}; choose with --map '{name}=COLUMN', or "
+                f"the channel {name!r} could be {names}; choose with --map '{name}=COLUMN', or "
                 f"leave it out with --map '{name}=none'"
             )
         if not fitting:
@@ -69,7 +73,7 @@ def match_channels(
     if not found:
         raise InputError(
             f"no column fits the joint's channels ({', '.join(declared)}); the file has "
-            f"{', '.join(repr(column.name) for column in every)}. Use --map CHANNEL=COLUMN"
+            f"{listed(column.name for column in every)}. Use --map CHANNEL=COLUMN"
         )
     if all(role != "cycle_count" for role, _ in declared.values()):
         _note_unused_counter(every, notes)

@@ -23,6 +23,9 @@ _MEASURED = ("load", "displacement", "strain", "temperature", "stiffness")
 _STATISTICS = {"cyclic_strain", "mean_strain", "max_strain", "min_strain", "std_strain"}
 _NOT_A_COUNT = {"time", "load", "displacement", "strain", "stiffness", "temperature"}
 
+# The role of a column whose numbers are taken as they stand.
+RAW = "raw"
+
 
 @dataclass(frozen=True)
 class ChannelMapping:

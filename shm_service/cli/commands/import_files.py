@@ -1,4 +1,4 @@
-"""`shm import` and `shm watch`: files into a joint."""
+"""`shm import` and `shm watch`: files into a joint or a logger."""
 
 import json
 import signal
@@ -27,11 +27,15 @@ from shm_service.cli.output import JsonFlag, print_json
 from shm_service.lab.option_pairs import columns_of, units_of
 
 if TYPE_CHECKING:
-    from shm_service.transfer.importing import Imported
+    from shm_service.transfer.importing import Imported, ImportRequest
 
 app = typer.Typer()
 
-_Joint = Annotated[str, typer.Option("--joint", help="The joint that the readings belong to.")]
+_COLUMNS_NAMED = 12
+_Joint = Annotated[str | None, typer.Option("--joint", help="The joint that the readings are of.")]
+_Logger = Annotated[
+    str | None, typer.Option("--logger", help="Or the logger, for all the joints that read it.")
+]
 _Store = Annotated[
     Path | None, typer.Option("--data", help="Write to this store, and not to a running service.")
 ]
@@ -43,42 +47,44 @@ def import_files(
     files: list[Path],
     reading: ReadFlags,
     roles: RoleFlags,
-    joint: _Joint,
+    joint: _Joint = None,
     mapped: MapFlag = None,
     unit: UnitFlag = None,
     joint_type: Annotated[
-        str | None, typer.Option("--type", help="Register a new joint, of this type.")
+        str | None, typer.Option("--type", help="The type of a new joint, if it has one.")
     ] = None,
-    structure: Annotated[str | None, typer.Option(help="The new joint's structure.")] = None,
+    structure: Annotated[str | None, typer.Option(help="Register a new joint, there.")] = None,
     data: _Store = None,
     config: ConfigFile = None,
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: JsonFlag = False,
+    logger: _Logger = None,
 ) -> None:
-    """Import files as a joint's past readings. Importing a file twice counts it once."""
+    """Import files as past readings. Importing a file twice counts it once."""
     from shm_service.transfer import importing
     from shm_service.transfer.destinations import open_destination
 
-    request = importing.ImportRequest(joint, reading.options(), columns_of(mapped), units_of(unit))
-    with open_destination(data, config, url, api_key) as destination:
-        is_new = joint_type is not None and destination.channels(joint) is None
+    request = _request(joint, logger, reading, mapped, unit)
+    may_register = bool(joint_type or structure)
+    if logger and (may_register or roles.chosen()):
+        raise InputError("takes its joints, roles and structure from the site file", "--logger")
+    with open_destination(data, config, url, api_key, request.is_logger) as destination:
+        is_new = may_register and destination.channels(request.joint) is None
         if is_new and not structure:
             raise InputError("a new joint needs one", "--structure")
-        if is_new:
-            declared = importing.channels_in(files[0], request, roles.chosen())
-        else:
-            declared = importing.declared_channels(destination, joint)
-        if roles.chosen() and joint_type is None:
+        found = importing.channels_in(files[0], request, roles.chosen()) if is_new else {}
+        declared = found or importing.recipient(destination, request)
+        if roles.chosen() and not may_register:
             raise InputError("the joint's channels have their roles already; use --map instead")
         checked, results = [], []
         for path in files:
             with progress_bar(f"Checking {path.name}") as progress:
                 checked.append(importing.check_file(path, request, declared, destination, progress))
         if is_new:
-            channels = {name: {"role": role, "unit": u} for name, (role, u) in declared.items()}
+            channels = {name: {"role": role, "unit": u} for name, (role, u) in found.items()}
             spec = {"structure": structure, "type": joint_type, "channels": channels}
-            destination.register(joint, spec)
+            destination.register(request.joint, spec)
         for file in importing.in_time_order(checked):
             with progress_bar(f"Importing {file.path.name}") as progress:
                 results.append(importing.send_file(file, destination, progress))
@@ -94,7 +100,7 @@ def import_files(
 def watch_folder(
     folder: Path,
     reading: ReadFlags,
-    joint: _Joint,
+    joint: _Joint = None,
     pattern: Annotated[str, typer.Option(help="Which file names to follow.")] = "*",
     mapped: MapFlag = None,
     unit: UnitFlag = None,
@@ -111,24 +117,24 @@ def watch_folder(
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: JsonFlag = False,
+    logger: _Logger = None,
 ) -> None:
     """Follow a logger's folder. Bad rows are reported and passed over.
 
     Without --once, --json prints one line for each piece of a file that is sent.
     """
     from shm_service.transfer.destinations import open_destination
-    from shm_service.transfer.importing import ImportRequest
     from shm_service.transfer.watching import Watcher
 
-    request = ImportRequest(joint, reading.options(), columns_of(mapped), units_of(unit))
-    record = state or folder / f".shm-watch-{quote(joint, safe='')[:200]}.json"
+    request = _request(joint, logger, reading, mapped, unit)
+    record = state or folder / f".shm-watch-{quote(request.joint, safe='')[:200]}.json"
     refusals: list[str] = []
     target = str(data.resolve()) if data else url
     watcher = Watcher(folder, pattern, request, record, target, settle, refusals.append)
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    with open_destination(data, config, url, api_key) as destination:
+    with open_destination(data, config, url, api_key, request.is_logger) as destination:
         while not stop.is_set():
             results = []
             try:
@@ -151,12 +157,26 @@ def watch_folder(
             stop.wait(interval)
 
 
+def _request(
+    joint: str | None, logger: str | None, reading: ReadFlags, mapped: MapFlag, unit: UnitFlag
+) -> "ImportRequest":
+    from shm_service.transfer.importing import ImportRequest
+
+    if (joint is None) == (logger is None):
+        raise InputError("give either --joint or --logger")
+    options, name = reading.options(), joint or logger or ""
+    return ImportRequest(name, options, columns_of(mapped), units_of(unit), is_logger=bool(logger))
+
+
 def _show(result: "Imported", quietly: bool) -> None:
     print_warnings([f"{result.file}: {warning}" for warning in result.warnings])
     if not quietly:
         columns = ", ".join(f"{name} from {column!r}" for name, column in result.columns.items())
+        if len(result.columns) > _COLUMNS_NAMED:
+            columns = f"{len(result.columns)} columns"
         line = (
             f"{result.file}: {result.stored} samples stored and {result.duplicates} known already, "
             f"{result.start} to {result.end}; {columns}"
+            + (f" (import {result.import_id})" if result.import_id else "")
         )
         print(printable(line), flush=True)

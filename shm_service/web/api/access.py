@@ -2,14 +2,17 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Depends, Request
 
 from shm_service.errors import ForbiddenError, NotFoundError
+from shm_service.joints.logger import LoggerSpec
 from shm_service.pipeline.runtime import Runtime
 from shm_service.store.keys import SCOPES
-from shm_service.store.registry import Joint
+from shm_service.store.registry import Joint, no_such_logger
+
+Kind = Literal["joints", "loggers"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,16 @@ class Access:
         self.require_joint(joint_id, joint.spec.structure)
         return joint
 
+    def logger(self, service: Runtime, logger_id: str) -> LoggerSpec:
+        spec = service.registry.logger(logger_id)
+        if self.structure not in (None, spec.structure):
+            raise no_such_logger(logger_id)
+        return spec
+
+    def owner(self, service: Runtime, kind: Kind, name: str) -> None:
+        """Require the joint or the logger whose readings a route is about."""
+        (self.logger if kind == "loggers" else self.joint)(service, name)
+
     def require_joint(self, joint_id: str, structure: str) -> None:
         """Another structure's joint looks like one that does not exist."""
         if self.structure not in (None, structure):
@@ -71,7 +84,13 @@ def _holding(scope: str) -> Callable[[Request], Awaitable[Access]]:
     return caller
 
 
+async def _caller(request: Request) -> Access:
+    access: Access = request.state.access
+    return access
+
+
 Service = Annotated[Runtime, Depends(_service)]
+Caller = Annotated[Access, Depends(_caller)]
 Reader = Annotated[Access, Depends(_holding("read"))]
 Ingester = Annotated[Access, Depends(_holding("ingest"))]
 Admin = Annotated[Access, Depends(_holding("admin"))]

@@ -65,6 +65,7 @@ def list_joints(
     ] = None,
     limit: Limit = 100,
     offset: Offset = 0,
+    retired: Annotated[bool, Query(description="List the retired joints instead")] = False,
 ) -> Page[JointRow]:
     """Joints ranked by risk, the highest first."""
     ranked, total = queries.ranked_joints(
@@ -75,6 +76,7 @@ def list_joints(
         search=search,
         limit=limit,
         offset=offset,
+        retired=retired,
     )
     rows = [
         JointRow(
@@ -97,9 +99,9 @@ def put_joint(
     access.require_structure(spec.structure)
     if service.registry.put_joint(id, spec, within=access.structure):
         response.status_code = 201
-    service.ingest.load_spec(id)
     service.notice_change()
-    return spec
+    service.ingest.load_spec(id)
+    return service.registry.joint(id).spec
 
 
 @router.get("/joints/{id}")

@@ -1,6 +1,7 @@
 """Raw readings: in, out, and what went wrong with them."""
 
 import asyncio
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from typing import Annotated, Any
 
@@ -16,6 +17,7 @@ from shm_connectors.frame import FRAME_MAGIC, FRAME_MEDIA_TYPE, decode_frame
 from shm_connectors.timestamps import format_time
 from shm_connectors.wire_json import decode_json, encode_json
 from shm_service.errors import NotFoundError, TooLargeError
+from shm_service.pipeline.intake.ingest import Recipient, channel_limit
 from shm_service.pipeline.runtime import Runtime
 from shm_service.store.admission import Receipt
 from shm_service.store.extremes import chart
@@ -29,7 +31,7 @@ router = APIRouter(prefix="/v1/joints/{id}", tags=["readings"])
 # A body smaller than this is read faster than it is handed to a thread.
 _INLINE_JSON_BYTES, _INLINE_FRAME_BYTES = 2**16, 2**20
 _TIME: dict[str, Any] = {"type": ["string", "number"]}
-_BODY: dict[str, Any] = {
+BATCH_BODY: dict[str, Any] = {
     "required": True,
     "content": {
         "application/json": {
@@ -90,7 +92,7 @@ class ReadingIssue(BaseModel):
     received: str
 
 
-@router.post("/readings", response_model=Receipt, openapi_extra={"requestBody": _BODY})
+@router.post("/readings", response_model=Receipt, openapi_extra={"requestBody": BATCH_BODY})
 async def post_readings(id: str, request: Request) -> Response:
     """Store a batch, as JSON or as a binary frame. The answer comes once it is durable."""
     # Called by ReadingsShortcut, so it can have no FastAPI dependencies.
@@ -104,7 +106,7 @@ async def post_readings(id: str, request: Request) -> Response:
     framed = media_type == FRAME_MEDIA_TYPE or body.startswith(FRAME_MAGIC)
 
     def submit() -> Future[Receipt]:
-        return service.ingest.submit(_decode(service, id, body, framed=framed))
+        return service.ingest.submit(_decode(service, id, spec, body, framed=framed))
 
     small = len(body) < (_INLINE_FRAME_BYTES if framed else _INLINE_JSON_BYTES)
     durable = submit() if small else await run_in_threadpool(submit)
@@ -112,16 +114,14 @@ async def post_readings(id: str, request: Request) -> Response:
     return Response(msgspec.json.encode(receipt), media_type="application/json")
 
 
-def _decode(service: Runtime, joint: str, body: bytes, *, framed: bool) -> Batch:
-    settings = service.settings
+def _decode(service: Runtime, joint: str, spec: Recipient, body: bytes, *, framed: bool) -> Batch:
+    settings, most = service.settings, channel_limit(spec, service.settings)
     if not framed:
         # Counted before parsing, which takes many times the body's size in memory.
         if body.count(b",") > 2 * settings.max_batch_samples + 1000:
             raise TooLargeError(f"a batch may hold {settings.max_batch_samples} values", "channels")
-        if body.count(b"[") > 10 * settings.max_channels:
-            raise TooLargeError(
-                f"a batch may have {settings.max_channels} channels, each one flat list", "channels"
-            )
+        if body.count(b"[") > 10 * most:
+            raise TooLargeError(f"a batch may have {most} channels, each one flat list", "channels")
         return decode_json(body, joint)
     batch = decode_frame(body, settings.max_body_bytes)
     if batch.joint != joint:
@@ -142,13 +142,25 @@ def get_readings(
     declared = access.joint(service, id).spec.channels
     if unknown := sorted(set(channel or ()) - set(declared)):
         raise InputError(f"joint {id!r} has no channel {unknown[0]!r}", "channel")
-    found = chart(service.series, id, *span, points)
+    units = {name: given.unit for name, given in declared.items()}
+    return charted(service, id, span, points, units, channel)
+
+
+def charted(
+    service: Runtime,
+    name: str,
+    span: tuple[int, int],
+    points: int,
+    units: Mapping[str, str | None],
+    channel: Sequence[str] | None,
+) -> Readings:
+    found = chart(service.series, name, *span, points)
     return Readings(
-        joint=id,
+        joint=name,
         step_s=found.step_ns and found.step_ns / 1e9,
         channels={
             name: ChannelReadings(
-                unit=declared[name].unit if name in declared else None,
+                unit=units.get(name),
                 time=[format_time(time_ns) for time_ns in envelope.time_ns.tolist()],
                 min=envelope.low.tolist(),
                 max=envelope.high.tolist(),
@@ -164,10 +176,15 @@ def list_reading_issues(
     id: str, service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[ReadingIssue]:
     """Batches that came late or contradicted stored values, the newest first."""
-    access.joint(service, id)
+    return issues_of(service, [id, *access.joint(service, id).spec.loggers], limit, offset)
+
+
+def issues_of(
+    service: Runtime, names: Sequence[str], limit: int, offset: int
+) -> Page[ReadingIssue]:
     row = reading_issues.c
     columns = [column for column in row if column is not row.frame]
-    query = sa.select(*columns).where(row.joint == id)
+    query = sa.select(*columns).where(row.joint.in_(names))
     with service.database.read() as connection:
         total = connection.execute(query.with_only_columns(sa.func.count())).scalar_one()
         rows = connection.execute(query.order_by(row.id.desc()).limit(limit).offset(offset))
@@ -188,8 +205,8 @@ def get_conflicting_values(
     id: str, issue_id: RowNumber, service: Service, access: Reader
 ) -> Response:
     """The values that a conflict set aside, as a JSON batch."""
-    access.joint(service, id)
-    query = sa.select(reading_issues.c.frame).filter_by(joint=id, id=issue_id)
+    names, row = [id, *access.joint(service, id).spec.loggers], reading_issues.c
+    query = sa.select(row.frame).where(row.joint.in_(names), row.id == issue_id)
     with service.database.read() as connection:
         frame = connection.scalar(query)
     if frame is None:
