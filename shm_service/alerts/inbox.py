@@ -4,7 +4,7 @@
 """
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -71,6 +71,23 @@ def _concerns(joint: str) -> sa.ColumnElement[bool]:
     its_loggers = alerts.c.joint.in_(sa.select(readers.c.logger).where(readers.c.joint == joint))
     silent = its_loggers & (alerts.c.kind == "silence")
     return (alerts.c.joint == joint) | alerts.c.id.in_(reported) | silent
+
+
+def open_alerts_of(connection: sa.Connection, joints: Sequence[str]) -> dict[str, list[Alert]]:
+    """Those that `_concerns` gives, for many joints at once."""
+    report, reader = channel_reports.c, readers.c
+    pairs = sa.union(
+        sa.select(alerts.c.id, alerts.c.joint).where(OPEN, alerts.c.joint.in_(joints)),
+        sa.select(report.alert, report.joint).where(report.joint.in_(joints), report.holds),
+        sa.select(alerts.c.id, reader.joint)
+        .join(readers, reader.logger == alerts.c.joint)
+        .where(OPEN, alerts.c.kind == "silence", reader.joint.in_(joints)),
+    ).subquery()
+    query = sa.select(alerts, pairs.c.joint.label("reader")).join(pairs, pairs.c.id == alerts.c.id)
+    found: dict[str, list[Alert]] = {joint: [] for joint in joints}
+    for row in connection.execute(query.where(OPEN)).mappings():
+        found[row["reader"]].append(alert_from(row))
+    return found
 
 
 def get_alert(connection: sa.Connection, alert_id: str, held_to: str | None = None) -> Alert:

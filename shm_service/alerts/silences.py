@@ -16,6 +16,7 @@ from shm_service.errors import NotFoundError
 from shm_service.joints.rule_metrics import Kind
 from shm_service.processor.rule_evaluation import Severity
 from shm_service.store.alert_tables import alerts, silences
+from shm_service.store.site_tables import loggers
 from shm_service.store.tables import joints
 
 _FURTHEST_DAYS = 366
@@ -80,16 +81,17 @@ def _structure_of(
         raise InputError("name the structure, the joint or the kind to be silenced")
     if not (request.structure or request.joint):
         return held_to
-    wanted = [
-        column == value
-        for column, value in (
-            (joints.c.id, request.joint),
-            (joints.c.structure, request.structure),
-            (joints.c.structure, held_to),
-        )
-        if value
-    ]
-    structure: str | None = connection.scalar(sa.select(joints.c.structure).where(*wanted).limit(1))
+    # An alert of a shared channel, or of a whole logger's silence, stands under the logger's name.
+    named = (
+        sa.union_all(*(sa.select(t.c.id, t.c.structure) for t in (joints, loggers))).subquery().c
+    )
+    given = (
+        (named.id, request.joint),
+        (named.structure, request.structure),
+        (named.structure, held_to),
+    )
+    wanted = [column == value for column, value in given if value]
+    structure: str | None = connection.scalar(sa.select(named.structure).where(*wanted).limit(1))
     if structure is None:
         raise NotFoundError(
             "no registered joint matches", "joint" if request.joint else "structure"

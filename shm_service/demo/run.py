@@ -1,4 +1,4 @@
-"""Feed the simulated joints to a real service, and keep what it said beside the truth."""
+"""Feed the simulated bridge to a real service, and keep what it said beside the truth."""
 
 import queue
 import socket
@@ -14,7 +14,14 @@ from shm_connectors.batch import Batch
 from shm_connectors.client import Client, joint_path
 from shm_connectors.simulator.field import Simulation
 from shm_connectors.timestamps import format_time, parse_time
-from shm_service.demo.fleet import BURST_EVERY_S, TYPE_ID, demo_joints, simulated_type
+from shm_service.demo.fleet import (
+    BURST_EVERY_S,
+    LOGGER,
+    TYPE_ID,
+    demo_bridge,
+    simulated_type,
+    site_file,
+)
 from shm_service.demo.receiver import Inbox, receiving
 from shm_service.settings import Settings
 from shm_service.transfer.replay import processed_state
@@ -40,11 +47,11 @@ class Outcome:
 
 
 @dataclass
-class _Feed:
+class _Followed:
     simulation: Simulation
-    batches: Iterator[Batch]
     outcome: Outcome
     judged: bool = False
+    failed: bool = False
 
     def day(self, stamp: str) -> float:
         return round((parse_time(stamp, "time") - self.simulation.scenario.start_ns) / _DAY_NS, 1)
@@ -78,14 +85,13 @@ def _usual_port_if_free() -> int:
 
 
 def run(demo: Demo, pause_s: float, on_alert: Callable[[dict[str, Any]], None]) -> list[Outcome]:
-    """Stream the joints' history, ten days at a time with `pause_s` in between."""
+    """Stream the logger's history, ten days at a time with `pause_s` in between."""
     end_ns = time.time_ns() // 10**9 * 10**9
     demo.client.put(f"/v1/joint-types/{TYPE_ID}", simulated_type(0).model_dump(mode="json"))
-    feeds = [
-        _register(demo.client, structure, joint, simulation)
-        for (structure, joint), simulation in demo_joints(end_ns).items()
-    ]
-    working, told = feeds, set()
+    bridge = demo_bridge(end_ns)
+    demo.client.post("/v1/sites", {"text": site_file(bridge)})
+    feeds = [_follow(joint, simulation) for joint, simulation in bridge.joints.items()]
+    told = set()
 
     def tell(wait_s: float) -> None:
         deadline = time.monotonic() + wait_s
@@ -97,8 +103,10 @@ def run(demo: Demo, pause_s: float, on_alert: Callable[[dict[str, Any]], None]) 
             told.add((notice["id"], notice["severity"]))
             on_alert(notice)
 
-    while working:
-        working = [feed for feed in working if _advance(demo.client, feed, end_ns)]
+    for batch in bridge.batches(LOGGER, _BURSTS_A_ROUND):
+        if batch.start_ns > end_ns:
+            break
+        _send_round(demo.client, feeds, batch.between(0, end_ns), end_ns)
         tell(pause_s)
     alerts = demo.client.get("/v1/alerts")["items"]
     deadline = time.monotonic() + _DELIVERY_WAIT_S
@@ -115,39 +123,29 @@ def run(demo: Demo, pause_s: float, on_alert: Callable[[dict[str, Any]], None]) 
     return [feed.outcome for feed in feeds]
 
 
-def _register(client: Client, structure: str, joint: str, simulation: Simulation) -> _Feed:
-    scenario, failure_ns = simulation.scenario, simulation.failure_ns
-    spec = {
-        "structure": structure,
-        "type": TYPE_ID,
-        "channels": simulation.channels(),
-        "description": f"Simulated: {scenario.spectrum} loads of up to {scenario.peak_kn:g} kN",
-        "simulated": True,
-        # The readings end with the simulation, which is no outage.
-        "rules": [{"name": "silence", "enabled": False}],
-    }
-    client.put(joint_path(joint), spec)
-    life_days = round((failure_ns - scenario.start_ns) / _DAY_NS, 1) if failure_ns else None
-    return _Feed(simulation, simulation.batches(joint, _BURSTS_A_ROUND), Outcome(joint, life_days))
+def _follow(joint: str, simulation: Simulation) -> _Followed:
+    start_ns, failure_ns = simulation.scenario.start_ns, simulation.failure_ns
+    life_days = round((failure_ns - start_ns) / _DAY_NS, 1) if failure_ns else None
+    return _Followed(simulation, Outcome(joint, life_days))
 
 
-def _advance(client: Client, feed: _Feed, end_ns: int) -> bool:
-    """Send one round, and say whether the joint goes on."""
-    outcome, failure_ns = feed.outcome, feed.simulation.failure_ns
-    path, batch = joint_path(outcome.joint), next(feed.batches, None)
-    if batch is None or not len(batch := batch.between(0, end_ns)):
-        if failure_ns and failure_ns < end_ns:
+def _send_round(client: Client, joints: list[_Followed], batch: Batch, end_ns: int) -> None:
+    for joint in joints:
+        failure_ns = joint.simulation.failure_ns
+        if failure_ns and failure_ns <= batch.end_ns and not joint.failed:
+            # Recorded first, or its gauges' silence would be taken for a fault of theirs.
             event = {"kind": "failed", "time": format_time(failure_ns), "note": "Simulated"}
-            client.post(f"{path}/events", event)
-        return False
+            client.post(f"{joint_path(joint.outcome.joint)}/events", event)
+            joint.failed = True
     client.send(batch)
-    processed_state(client, outcome.joint, batch.end_ns)
     is_last = batch.end_ns + _BURSTS_A_ROUND * BURST_EVERY_S * 1e9 > end_ns
-    is_due = feed.simulation.life_used(batch.end_ns) >= _JUDGED_AT
-    if (is_due or is_last) and not feed.judged:
-        forecast = client.get(f"{path}/forecast")
-        outcome.forecast_on_day = feed.day(forecast["time"])
-        dates = forecast["failure_date"].items()
-        outcome.forecast_life_days = {level: date and feed.day(date) for level, date in dates}
-        feed.judged = is_due
-    return True
+    for joint in (each for each in joints if not each.failed):
+        outcome = joint.outcome
+        processed_state(client, outcome.joint, batch.end_ns)
+        is_due = joint.simulation.life_used(batch.end_ns) >= _JUDGED_AT
+        if (is_due or is_last) and not joint.judged:
+            forecast = client.get(f"{joint_path(outcome.joint)}/forecast")
+            outcome.forecast_on_day = joint.day(forecast["time"])
+            dates = forecast["failure_date"].items()
+            outcome.forecast_life_days = {level: date and joint.day(date) for level, date in dates}
+            joint.judged = is_due

@@ -21,7 +21,7 @@ from shm_service.store.site_tables import loggers
 from shm_service.store.tables import joints
 from shm_service.store.wiring_changes import loggers_of, put_logger
 
-_DETAILS_SHOWN = 20
+_DETAILS_SHOWN, _SOURCES_SHOWN = 20, 3
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Change:
 
 
 @dataclass
-class Plan:
+class SitePlan:
     """`not_in_file` has the structure's other joints and loggers, which stay as they are."""
 
     structure: str
@@ -50,10 +50,12 @@ class _DryRunError(Exception):
     pass
 
 
-def apply_site(service: Runtime, site: Site, *, dry_run: bool = False, prune: bool = False) -> Plan:
+def apply_site(
+    service: Runtime, site: Site, *, dry_run: bool = False, prune: bool = False
+) -> SitePlan:
     """With `prune`, the structure's joints that the site does not have are retired."""
     check_name(site.structure, "structure")
-    plan, types = Plan(site.structure), {spec.type for spec in site.joints.values()}
+    plan, types = SitePlan(site.structure), {spec.type for spec in site.joints.values()}
     changing = service.registry.changing(joints.c.structure == site.structure, types)
     # A dry run does the same work and takes it back, so that it refuses the same things.
     with suppress(_DryRunError), changing as connection:
@@ -95,7 +97,7 @@ class _Applying:
     service: Runtime
     connection: sa.Connection
     site: Site
-    plan: Plan
+    plan: SitePlan
 
     def run(self, *, prune: bool) -> None:
         site, connection = self.site, self.connection
@@ -185,7 +187,11 @@ def _summary(spec: JointSpec) -> list[str]:
     by_role: dict[str, list[str]] = {}
     for name, given in spec.channels.items():
         by_role.setdefault(given.role, []).append(given.source or name)
-    roles = [f"{role.replace('_', ' ')} {', '.join(names)}" for role, names in by_role.items()]
+    roles = [
+        f"{role.replace('_', ' ')} {', '.join(names[:_SOURCES_SHOWN])}"
+        + f" and {len(names) - _SOURCES_SHOWN} more" * (len(names) > _SOURCES_SHOWN)
+        for role, names in by_role.items()
+    ]
     return [f"type {spec.type}" if spec.type else "no type", *roles]
 
 

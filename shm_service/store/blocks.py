@@ -1,6 +1,8 @@
 """Look-ups in the table of raw blocks."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -16,24 +18,38 @@ SLICE_SAMPLES = 2_000_000
 _SLICE_BLOCKS = 2_000
 
 _OF_JOINT = blocks.c.joint == sa.bindparam("joint")
-_AFTER = (
-    sa.select(blocks.c.sequence, blocks.c.samples, blocks.c.late, blocks.c.frame)
-    .where(_OF_JOINT, blocks.c.sequence.between(sa.bindparam("first"), sa.bindparam("last")))
-    .order_by(blocks.c.sequence)
-)
-
+# A logger's frames are large and most often decoded already, so its readers fetch them by need.
+_WHOLE = sa.select(*blocks.c["sequence", "samples", "late", "received_ns", "frame"])
+_OUTLINE = sa.select(*blocks.c["sequence", "samples", "late", "received_ns"])
+_IN_TURN = _OF_JOINT, blocks.c.sequence.between(sa.bindparam("first"), sa.bindparam("last"))
+_WHOLE_AFTER = _WHOLE.where(*_IN_TURN).order_by(blocks.c.sequence)
+_OUTLINES_AFTER = _OUTLINE.where(*_IN_TURN).order_by(blocks.c.sequence)
+_FRAME = sa.select(blocks.c.frame).where(_OF_JOINT, blocks.c.sequence == sa.bindparam("sequence"))
 
 _SHARED = BlockCache()
 
 
-def decode_block(frame: bytes, joint: str, only: Collection[str] | None = None) -> Batch:
+def decode_block(frame: bytes, joint: str) -> Batch:
+    """A frame keeps the name that its joint had when it was stored."""
+    batch = decode_frame(frame)
+    return batch if batch.joint == joint else replace(batch, joint=joint)
+
+
+def _batch_of(
+    connection: sa.Connection, joint: str, row: Sequence[Any], only: Collection[str] | None
+) -> Batch:
     """`only` names the channels of a logger that one of its joints reads."""
-    batch = decode_frame(frame) if only is None else _SHARED.decode(frame)
-    if only is None and batch.joint == joint:
-        return batch
-    # A frame keeps the name that its joint had when it was stored.
-    names = [name for name in batch.channels if only is None or name in only]
-    return Batch(joint, batch.time_ns, {n: batch.channels[n] for n in names}, batch.backfill)
+    if only is None:
+        return decode_block(row[-1], joint)
+    sequence, samples, _, received_ns = row
+    named = {"joint": joint, "sequence": sequence}
+    # A block is rewritten only by a withdrawal, which leaves it fewer samples.
+    batch = _SHARED.get(
+        (connection.engine, joint, sequence, received_ns, samples),
+        lambda: execute_often(connection, _FRAME, named).scalar_one(),
+    )
+    channels = {name: values for name, values in batch.channels.items() if name in only}
+    return Batch(joint, batch.time_ns, channels, batch.backfill)
 
 
 def blocks_after(
@@ -52,10 +68,11 @@ def blocks_after(
     found: list[Batch] = []
     samples = 0
     span = {"joint": stream.joint, "first": position + 1, "last": last}
-    with execute_often(connection, _AFTER, span) as rows:
-        for sequence, size, late, frame in rows:
+    with execute_often(connection, _WHOLE_AFTER if only is None else _OUTLINES_AFTER, span) as rows:
+        for row in rows:
+            sequence, size, late = row[:3]
             if include_late or not late:
-                batch = decode_block(frame, stream.joint, only)
+                batch = _batch_of(connection, stream.joint, row, only)
                 if found and batch.backfill != found[0].backfill:
                     return found, sequence - 1
                 found.append(batch)
@@ -86,14 +103,12 @@ def overlapping_blocks(
 
     With `counted_only`, just the blocks that the joint's state is made from.
     """
-    query = sa.select(blocks.c.sequence, blocks.c.late, blocks.c.frame).where(
-        overlapping(stream, start_ns, end_ns)
-    )
+    query = (_WHOLE if only is None else _OUTLINE).where(overlapping(stream, start_ns, end_ns))
     last_timely = stream.processed if counted_only else stream.admitted
     last_late = stream.late_taken if counted_only else stream.admitted
     # Filtered and sorted here: given the choice, SQLite walks the joint's whole log by sequence.
     parts = (
-        decode_block(row.frame, stream.joint, only).between(start_ns, end_ns)
+        _batch_of(connection, stream.joint, row, only).between(start_ns, end_ns)
         for row in sorted(connection.execute(query), key=lambda row: row.sequence)
         if row.sequence <= (last_late if row.late else last_timely)
     )

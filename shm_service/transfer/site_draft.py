@@ -180,8 +180,8 @@ def _logger_lines(logger: _Logger, options: ReadOptions, notes: Notes) -> Iterat
         line = f"channels.{key(name)} = {value({'unit': column.unit or None})}"
         yield f"{line}  # {advice}" if (advice := _advice(logger, name)) else line
     if bare := [n for n, c in logger.columns.items() if not (c.unit or logger.role(n))]:
-        advice = f"to have joints drafted for gauges, give one, as in --unit '{bare[-1]}=ue'"
-        notes.add(f"{logger.name}: there is no unit for {listed(bare)}; {advice} or '*=ue'")
+        advice = "for any that are gauges, give it with a name or a pattern, as in --unit 'SG*=ue'"
+        notes.add(f"{logger.name}: no joint is drafted for {listed(bare)} without a unit; {advice}")
 
 
 def _advice(logger: _Logger, name: str) -> str | None:

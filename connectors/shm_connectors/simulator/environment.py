@@ -7,7 +7,7 @@ import numpy as np
 
 from shm_connectors.simulator.joint import LOAD_RATIO, REFERENCE_DEGC, Floats
 
-Spectrum = Literal["constant", "traffic", "wind"]
+Spectrum = Literal["constant", "traffic", "wind", "trucks"]
 
 SAMPLES_PER_CYCLE = 16
 DAY_S = 86_400.0
@@ -34,7 +34,18 @@ def draw_pattern(spectrum: Spectrum, random: np.random.Generator) -> Pattern:
         weights = typical * random.lognormal(0.0, 0.08, _PATTERN_CYCLES)
         crossing = weights[weights > 0]
         return Pattern(np.outer(weights, pulse).ravel(), crossing, np.zeros(len(crossing)))
-    return _wind(random)
+    return _trucks(random) if spectrum == "trucks" else _wind(random)
+
+
+def _trucks(random: np.random.Generator) -> Pattern:
+    """One lorry in every four cycles' time: its cab, then its trailer, and then an empty road."""
+    count, along = _PATTERN_CYCLES // 4, np.arange(4 * SAMPLES_PER_CYCLE) / SAMPLES_PER_CYCLE
+    weights = random.choice([0.55, 0.9], count) * random.lognormal(0.0, 0.08, count)
+    cabs, lengths = random.uniform(0.3, 0.6, (count, 1)), random.uniform(0.5, 0.8, (count, 1))
+    shapes = cabs * np.exp(-(((along - 0.8) / 0.3) ** 2))
+    shapes += np.exp(-(((along - 0.8 - lengths) / 0.35) ** 2))
+    crossings = weights[:, None] * shapes / shapes.max(axis=1, keepdims=True)
+    return Pattern(crossings.ravel(), weights, np.zeros(count))
 
 
 def _wind(random: np.random.Generator) -> Pattern:

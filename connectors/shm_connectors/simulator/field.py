@@ -160,8 +160,11 @@ class Simulation:
         return {name: values.astype(np.float32) for name, values in readings.items()}
 
 
-def simulate(scenario: Scenario) -> Simulation:
-    """Draw the joint, its gauges, its loads and its weather, and age it."""
+def simulate(scenario: Scenario, beside: Simulation | None = None) -> Simulation:
+    """Draw the joint, its gauges, its loads and its weather, and age it.
+
+    A joint `beside` another has that one's traffic and weather.
+    """
     random = np.random.default_rng([scenario.seed, 0])
     joint = draw_joint(random)
     pattern = environment.draw_pattern(scenario.spectrum, random)
@@ -170,6 +173,8 @@ def simulate(scenario: Scenario) -> Simulation:
     seconds = np.linspace(0.0, span_s, max(1000, int(span_s / _LONGEST_STEP_S)))
     level = environment.draw_level(seconds, scenario.load_swing, random)
     temperature = environment.draw_weather(seconds, scenario.temperature_swing_degc, random)
+    if beside:
+        pattern, level, temperature = beside.pattern, beside.level, beside.temperature
     gauges = tuple(
         _Gauge(
             f"sg{number + 1}",

@@ -47,7 +47,7 @@ def demo(
     try:
         with serving(port) as service:
             say(f"Dashboard: {service.url}/")
-            say(f"Streaming {DAYS} days of six simulated joints under traffic, wind and weather.")
+            say(f"Streaming {DAYS} days of a simulated bridge: one logger, six joints, lorries.")
             outcomes = run(service, 0.0 if exit_at_end else _PAUSE_S, show_alert)
             if as_json:
                 joints = [asdict(outcome) for outcome in outcomes]

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from shm_connectors.batch import Batch
+from shm_service.joints.wiring import parse_wiring
 from shm_service.pipeline.worker.commit import Finished
 from shm_service.pipeline.worker.recomputing import Replays
 from shm_service.pipeline.worker.saving import CACHED_JOINTS, Failure, SavedStates, finish
@@ -33,7 +34,7 @@ _row = tables.streams.c
 _DUE = sa.select(tables.streams).where(_row.version > 0, _row.retry_ns <= sa.bindparam("now"))
 _REPLAY_DUE = _row.replay_from_ns.is_not(None) & (_row.replay_due_ns <= sa.bindparam("now"))
 _WITH_NEW_BLOCKS = _DUE.where(_row.admitted > _row.processed, ~_REPLAY_DUE)
-_EXTENTS = _WITH_NEW_BLOCKS.with_only_columns(_row.joint, _row.version, _row.admitted)
+_EXTENTS = _WITH_NEW_BLOCKS.with_only_columns(*_row["joint", "version", "admitted", "wiring"])
 _NAMED_WITH_NEW_BLOCKS = _WITH_NEW_BLOCKS.where(
     _row.joint.in_(sa.bindparam("joints", expanding=True))
 )
@@ -55,6 +56,9 @@ class JointWorker:
         self._unsaved = Unsaved()
         self._replays = Replays(registry, series, self._saved)
         self._backlogs: dict[str, Job] = {}
+        # The logger of each backlog that has one. Its joints take a slice of its log together,
+        # so that the slice is decoded once, and none starts on the next until all are done.
+        self._loggers: dict[str, str] = {}
         self.bulky_waiting = threading.Event()
         self.is_crowded = False
 
@@ -66,10 +70,12 @@ class JointWorker:
         """
         with self._database.read() as connection:
             extents = connection.execute(_EXTENTS, {"now": time.time_ns()}).all()
+        in_step = set(self._loggers.values())
         waiting = [
             joint
-            for joint, version, admitted in extents
+            for joint, version, admitted, wiring in extents
             if joint not in self._backlogs
+            and not (wiring and parse_wiring(wiring).lead in in_step)
             and not (quick_only and self._unsaved.has_taken(joint, version, admitted))
         ]
         if not quick_only:
@@ -78,7 +84,7 @@ class JointWorker:
         self._process(waiting, self._advance_quickly)
         self._save(self._unsaved.take_due(len(waiting)))
         self.is_crowded = len(waiting) > _FEW_JOINTS
-        return bool(waiting or self._unsaved)
+        return bool(waiting or self._unsaved or in_step)
 
     def process_bulky(self, *, hand_back: bool = False) -> bool:
         """Give a slice to each of the first backlogs, and say whether there were any.
@@ -88,9 +94,11 @@ class JointWorker:
         found = bool(self._backlogs)
         if hand_back:
             self._backlogs.clear()
+            self._loggers.clear()
         for joint, job in list(self._backlogs.items())[:_BACKLOGS_AT_ONCE]:
             if run_slice(job):
                 del self._backlogs[joint]
+                self._loggers.pop(joint, None)
         return found
 
     def process_in(self, connection: sa.Connection, joints: Collection[str]) -> None:
@@ -158,6 +166,9 @@ class JointWorker:
     def _advance_quickly(self, connection: sa.Connection, stream: Stream) -> Update | None:
         kept, may_wait = False, len(self._unsaved) <= CACHED_JOINTS
         try:
+            if stream.wiring and parse_wiring(stream.wiring).lead in self._loggers.values():
+                self._queue_backlog(stream, self._afresh(stream.joint))
+                return None
             resumed = self._unsaved.resume(stream)
             update = resumed or self._saved.begin(connection, stream)
             new = update.read_new_blocks(connection)
@@ -172,7 +183,9 @@ class JointWorker:
             if _is_ordinary(new, update):
                 run_whole(job)
             elif not run_slice(job):
-                self._queue_backlog(update, job)
+                has_room = len(self._backlogs) < _BACKLOGS_AT_ONCE
+                rest = self._saving(update, job) if has_room else self._afresh(stream.joint)
+                self._queue_backlog(stream, rest)
                 return None
             if not may_wait or update.is_urgent or update.status != status:
                 return update
@@ -183,10 +196,10 @@ class JointWorker:
             if not kept:
                 self._unsaved.drop(stream.joint)
 
-    def _queue_backlog(self, update: Update, begun: Job) -> None:
-        has_room = len(self._backlogs) < _BACKLOGS_AT_ONCE
-        joint = update.joint.id
-        self._backlogs[joint] = self._saving(update, begun) if has_room else self._afresh(joint)
+    def _queue_backlog(self, stream: Stream, job: Job) -> None:
+        self._backlogs[stream.joint] = job
+        if stream.wiring:
+            self._loggers[stream.joint] = parse_wiring(stream.wiring).lead
         self.bulky_waiting.set()
 
     def _afresh(self, joint: str) -> Job:

@@ -9,14 +9,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS, format_time
-from shm_service.alerts.documents import Alert, alert_from
-from shm_service.alerts.inbox import SILENT_JOINTS
-from shm_service.alerts.outbox import OPEN
+from shm_service.alerts.documents import Alert
+from shm_service.alerts.inbox import SILENT_JOINTS, open_alerts_of
 from shm_service.answers import queries
 from shm_service.answers.queries import RankedJoint
 from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.assessment import Status
-from shm_service.store.alert_tables import alerts
 from shm_service.store.tables import joint_summaries, joints, streams
 from shm_service.web.dashboard.wording import STATUS_WORDS, WAS_HEALTHY, StatusWords
 
@@ -76,13 +74,11 @@ def status_words(status: Status, last_reading_ns: int | None) -> StatusWords:
 
 
 def rows(service: Runtime, ranked: Sequence[RankedJoint]) -> list[Row]:
-    found: dict[str, list[Alert]] = {joint.id: [] for joint in ranked}
-    ids = list(found)
+    found: dict[str, list[Alert]] = {}
+    ids = [joint.id for joint in ranked]
     with service.database.read() as connection:
         for first in range(0, len(ids), _IDS_A_QUERY):
-            wanted = alerts.c.joint.in_(ids[first : first + _IDS_A_QUERY])
-            for row in connection.execute(sa.select(alerts).where(OPEN, wanted)).mappings():
-                found[row["joint"]].append(alert_from(row))
+            found |= open_alerts_of(connection, ids[first : first + _IDS_A_QUERY])
     return [
         Row(
             joint,
@@ -110,7 +106,7 @@ def overview(service: Runtime, structure: str | None, held_to: str | None) -> Ov
         sa.select(joints.c.id, due)
         .join(joint_summaries, joint_summaries.c.joint == joints.c.id)
         .join(streams, streams.c.joint == joints.c.id)
-        .where(joint_summaries.c.status != "failed")
+        .where(joint_summaries.c.status != "failed", joints.c.retired_ns.is_(None))
     )
     if structure is not None:
         in_service = in_service.where(joints.c.structure == structure)

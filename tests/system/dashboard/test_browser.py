@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from shm_service.web.dashboard.rounding import seconds
 from tests.support.ageing_joint import pieces
+from tests.support.bridge import crossings, step
 from tests.support.browser import PHONE, chromium, refresh, type_in, visiting
 from tests.support.dashboard import (
     CHANNEL_MARKUP,
@@ -21,6 +22,7 @@ from tests.support.dashboard import (
 from tests.support.receiver import Receiver
 from tests.support.servers import wait_until
 from tests.support.service import Served
+from tests.support.sites import write_csv
 
 pytestmark = pytest.mark.browser
 
@@ -205,7 +207,7 @@ def test_a_new_installation_is_set_up_from_its_pages(browser, tmp_path):
         assert page.evaluate("document.cookie") == ""
 
         page.get_by_label("Joint name").fill("first")
-        page.get_by_label("Structure").fill("bridge")
+        page.locator("#joint-form").get_by_label("Structure").fill("bridge")
         page.locator("#joint-form [name=type]").select_option("composite-double-lap")
         page.get_by_role("button", name="Add the joint").click()
         expect(page.locator("#joint-form output")).to_contain_text("Added")
@@ -247,3 +249,29 @@ def test_a_new_installation_is_set_up_from_its_pages(browser, tmp_path):
         served.stop()
         refresh(page)
         expect(page.get_by_role("alert")).to_contain_text("Not live")
+
+
+def test_a_site_is_set_up_from_its_file_and_a_wrong_upload_is_taken_back(page, served, tmp_path):
+    file = write_csv(tmp_path / "span_2025.csv", crossings(90, gain={"b": step(60, 1.3)}))
+    page.goto("/set-up")
+    page.locator("#draft-form [name=structure]").fill("span-1")
+    page.locator("#draft-form [type=file]").set_input_files(file)
+    page.get_by_role("button", name="Draft the site").click()
+    plan, text = page.locator("#site-form output"), page.locator("#site-form textarea")
+    expect(plan).to_contain_text("Applying would make 7 changes")
+    assert served.get("/v1/loggers")["items"] == []
+    text.fill(text.input_value().partition("[joints.c]")[0])
+    page.get_by_role("button", name="Apply").click()
+    expect(plan).to_contain_text("3 changes made")
+
+    expect(page.locator("#joint-names [data-logger]")).to_have_count(1)
+    page.locator("#upload-form [type=file]").set_input_files(file)
+    page.get_by_role("button", name="Upload").click()
+    page.get_by_role("link", name="Open span").click()
+    expect(page.locator("h1")).to_have_text("Logger span")
+    expect(page.locator("#imports")).to_contain_text("span_2025.csv")
+    assert served.state("b")["status"] == "critical"
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Withdraw").click()
+    expect(page.get_by_role("button", name="Restore")).to_be_visible()
+    assert served.state("b")["status"] == "no_data"

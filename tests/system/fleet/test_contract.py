@@ -15,6 +15,7 @@ from paho.mqtt import publish
 from shm_connectors.batch import Batch
 from shm_connectors.client import joint_path
 from shm_connectors.frame import encode_frame
+from shm_connectors.timestamps import format_time
 from shm_connectors.wire_json import encode_json
 from tests.support.ageing_joint import pieces
 from tests.support.cli import run_shm, shm_json
@@ -25,6 +26,7 @@ from tests.support.fleet import (
     influx_settings,
     kafka_settings,
     metric,
+    produce,
     raw_readings,
     state_at,
     wait_ready,
@@ -32,7 +34,8 @@ from tests.support.fleet import (
 from tests.support.receiver import Receiver
 from tests.support.rig import START_NS, Joint
 from tests.support.servers import LOOPBACK, wait_until
-from tests.support.service import STRAIN_AND_LOAD, Served
+from tests.support.service import STRAIN_AND_LOAD, Served, checked
+from tests.support.sites import as_logged, rig_site
 
 COLUMNS = [
     "embedded",
@@ -278,6 +281,88 @@ def test_mqtt_loses_neither_a_bad_message_nor_an_unregistered_joint(served, join
     state_at(served, joint, 400)
     shm_json("dead-letters", "drop", garbled["id"], "--url", served.url)
     assert served.get("/v1/dead-letters")["total"] == 0
+
+
+def set_up_site(served, logger, joints):
+    checked(served.http.post("/v1/sites", json={"text": rig_site(logger, joints)}))
+
+
+def test_a_logger_feeds_its_joints_and_one_added_later_gets_its_past(served):
+    signals = [ageing("fed-1"), ageing("fed-2", life=900), ageing("fed-later", life=700)]
+    set_up_site(served, "rack", ["fed-1", "fed-2"])
+    logged, path = as_logged("rack", signals), "/v1/loggers/rack/readings"
+    parts = pieces(logged, 1000)
+    for second, first in zip(parts[1::2], parts[::2], strict=True):
+        checked(served.http.post(path, content=encode_frame(second)))
+        checked(served.http.post(path, content=encode_json(first)))
+        checked(served.http.post(path, content=encode_frame(first)))
+        state_at(
+            served, "fed-1", second.time_ns.size + logged.time_ns.searchsorted(second.start_ns)
+        )
+    wait_until_trimmed(served, "rack", parts[1].end_ns)
+    set_up_site(served, "rack", [whole.joint for whole in signals])
+    for whole in signals:
+        assert_as_one_pass(served, whole)
+        assert raw_readings(served, whole.joint) == as_raw(whole)
+
+
+@pytest.mark.parametrize("kind", ["joints", "loggers"])
+def test_withdrawn_readings_stop_counting_and_can_be_restored(served, kind):
+    whole = ageing(f"withdrawn-{kind}")
+    if kind == "joints":
+        served.register(whole.joint)
+    else:
+        set_up_site(served, "wrong", [whole.joint])
+    sent = whole if kind == "joints" else as_logged("wrong", [whole])
+    for count, part in enumerate(pieces(sent, 2000), 1):
+        served.send(part)
+        state_at(served, whole.joint, 2000 * count)
+    wait_until_trimmed(served, sent.joint, int(whole.time_ns[3000]))
+    span = {"start": format_time(whole.start_ns), "end": format_time(int(whole.time_ns[2999]))}
+    path = f"/v1/{kind}/{sent.joint}"
+    made = checked(served.http.delete(f"{path}/readings", params=span))
+    rest = whole.rows(slice(3000, None))
+    assert_as_one_pass(served, rest)
+    assert raw_readings(served, whole.joint) == as_raw(rest)
+    checked(served.http.post(f"{path}/withdrawals/{made['id']}/restore"))
+    assert_as_one_pass(served, whole)
+    assert raw_readings(served, whole.joint) == as_raw(whole)
+
+
+def test_a_renamed_joint_keeps_its_readings_and_a_purged_name_starts_empty(served, joint):
+    whole = ageing(joint)
+    *early, last = pieces(whole, 2000)
+    send_in_step(served, early)
+    wait_until_trimmed(served, joint, whole.start_ns)
+    checked(served.http.post(f"{joint_path(joint)}/rename", json={"id": "renamed"}))
+    served.send(replace(last, joint="renamed"))
+    state_at(served, "renamed", len(whole))
+    checked(served.http.post("/v1/joints/renamed/reprocess"))
+    assert_as_one_pass(served, replace(whole, joint="renamed"))
+    checked(served.http.delete("/v1/joints/renamed"))
+    checked(served.http.post("/v1/joints/renamed/purge", params={"confirm": "renamed"}))
+    for name in (joint, "renamed"):
+        served.register(name)
+        assert (served.state(name)["samples"], raw_readings(served, name)) == (0, {})
+
+
+def test_a_logger_sends_by_every_other_way(served, request):
+    set_up_site(served, "ways", ["way"])
+    rows = [{"time": 1_735_689_600 + k, "way-sg1": 10.0 + k, "way-f": 1.0} for k in range(4)]
+    line = f"shm,logger=ways way-sg1=10,way-f=1,spare=3 {rows[0]['time']}"
+    checked(served.http.post("/write", params={"precision": "s"}, content=line))
+    flat = [json.dumps(row).encode() for row in rows[1:]]
+    if "kafka_servers" in served.settings:
+        broker = request.getfixturevalue("tansu")
+        produce(broker, served.settings["kafka_topic"], [(b"ways", flat.pop())])
+    if "mqtt_url" in served.settings:
+        send_by_mqtt(served, *(("ways", message) for message in flat))
+    else:
+        for message in flat:
+            checked(served.http.post("/v1/loggers/ways/readings", content=message))
+    state_at(served, "way", 4)
+    assert raw_readings(served, "way")["sg1"][1] == [10, 11, 12, 13]
+    assert served.get("/v1/loggers/ways/readings")["channels"]["spare"]["min"] == [3]
 
 
 def test_the_backlogs_drain(served):

@@ -1,4 +1,4 @@
-"""Fifty joints stream on while workers and servers are killed, paused and restarted."""
+"""Fifty joints, twenty of them on loggers, stream on while workers and servers are killed."""
 
 import signal
 import threading
@@ -24,10 +24,13 @@ from tests.support.fleet import (
 from tests.support.receiver import Receiver
 from tests.support.servers import ApacheKafka, Influx, Postgres, ZooKeeper, wait_until
 from tests.support.service import Served
+from tests.support.sites import as_logged, rig_site
 
 pytestmark = pytest.mark.fleet
 
 JOINTS = 50
+OWN_READINGS, JOINTS_A_LOGGER = 30, 10
+SENDERS = OWN_READINGS + (JOINTS - OWN_READINGS) // JOINTS_A_LOGGER
 PARTITIONS = 6
 ROUNDS_A_FAULT = 3
 FAULTS = 6
@@ -64,7 +67,7 @@ class Traffic:
     def flow(self):
         """Allow the next rounds, and return while they are on their way."""
         under_way = self._batches_allowed + 10
-        self._batches_allowed += JOINTS * ROUNDS_A_FAULT
+        self._batches_allowed += SENDERS * ROUNDS_A_FAULT
         self._allowed.release(ROUNDS_A_FAULT)
         wait_until(lambda: self.acknowledged >= under_way, "batches are flowing")
 
@@ -88,7 +91,12 @@ def wait_until_shared(*workers):
 
 def test_nothing_is_lost_and_all_ends_as_an_undisturbed_embedded_run(tmp_path):
     signals = [ageing(f"joint-{n:02}", cycles=270, life=270 + 10 * n) for n in range(JOINTS)]
-    rounds = list(zip(*(pieces(whole, 300) for whole in signals), strict=True))
+    sites = {
+        f"rack-{n}": signals[n:][:JOINTS_A_LOGGER]
+        for n in range(OWN_READINGS, JOINTS, JOINTS_A_LOGGER)
+    }
+    sent = signals[:OWN_READINGS] + [as_logged(name, read) for name, read in sites.items()]
+    rounds = list(zip(*(pieces(whole, 300) for whole in sent), strict=True))
     assert len(rounds) == FAULTS * ROUNDS_A_FAULT
 
     with ExitStack() as stack:
@@ -107,8 +115,11 @@ def test_nothing_is_lost_and_all_ends_as_an_undisturbed_embedded_run(tmp_path):
         start(Served(tmp_path / "other-api", env))
         receiver = start(Receiver())
         receiver.secret = api.http.post("/v1/webhooks", json={"url": receiver.url}).json()["secret"]
-        for whole in signals:
+        for whole in signals[:OWN_READINGS]:
             api.register(whole.joint)
+        for name, read in sites.items():
+            text = rig_site(name, [whole.joint for whole in read])
+            api.http.post("/v1/sites", json={"text": text}).raise_for_status()
         wait_until_shared(first, second)
         traffic = Traffic(api.url, rounds)
         stack.callback(traffic.close)

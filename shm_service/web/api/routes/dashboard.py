@@ -20,6 +20,7 @@ from shm_service.web.api.pagination import Offset
 from shm_service.web.dashboard import api_reference, assets, fleet, sign_in
 from shm_service.web.dashboard.charts import joint_charts
 from shm_service.web.dashboard.joint import joint_view
+from shm_service.web.dashboard.logger import logger_view
 from shm_service.web.dashboard.report import condition_report
 from shm_service.web.dashboard.responses import PageRoute, page
 
@@ -63,9 +64,18 @@ def fleet_page(
 
 @_pages.get("/joints/{id:path}")
 def joint_page(request: Request, id: str, service: Service, access: Reader) -> Response:
+    if queries.stream(service, id).is_logger:
+        # Alerts link here by the name that they stand under.
+        return logger_page(request, id, service, access)
     access.joint(service, id)
     view = joint_view(service, id)
     return page(request, "joint.html", {"joint": view, "charts": joint_charts(view)})
+
+
+@_pages.get("/loggers/{id}")
+def logger_page(request: Request, id: str, service: Service, access: Reader) -> Response:
+    view = logger_view(service, id, access.logger(service, id))
+    return page(request, "logger.html", {"logger": view})
 
 
 @_pages.get("/what-if")
@@ -118,7 +128,15 @@ def set_up_page(request: Request, service: Service, access: Reader, joint: _Text
     with service.database.read() as connection:
         hooks = webhooks.list_webhooks(connection, access.structure)
     registry = service.registry
+    loggers = registry.loggers()
+    retired, _ = queries.ranked_joints(
+        service, structure=access.structure, limit=_SUGGESTED_JOINTS, retired=True
+    )
     context = {
+        "loggers": {
+            n: spec for n, spec in loggers.items() if access.structure in (None, spec.structure)
+        },
+        "retired": retired,
         "joint": joint,
         "joints": ranked,
         "types": {name: registry.joint_type(name) for name in registry.joint_type_ids()},

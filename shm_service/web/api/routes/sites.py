@@ -13,7 +13,7 @@ from shm_service.joints.registration import Document, Name
 from shm_service.joints.site import read_site
 from shm_service.joints.site_text import site_text
 from shm_service.lab.option_pairs import units_of
-from shm_service.pipeline.sites import Plan, apply_site, stored_site, structure_names
+from shm_service.pipeline.sites import SitePlan, apply_site, stored_site, structure_names
 from shm_service.transfer.site_draft import Draft, draft_site
 from shm_service.web.api.access import Admin, Reader, Service
 from shm_service.web.api.routes.files import UploadOptions
@@ -35,7 +35,7 @@ class DraftOptions(UploadOptions):
 
 
 @router.post("/sites")
-def post_site(file: SiteFile, service: Service, access: Admin) -> Plan:
+def post_site(file: SiteFile, service: Service, access: Admin) -> SitePlan:
     """Apply a site file: all of it or none. Applying it again changes nothing."""
     site = read_site(file.text, file.structure)
     access.require_structure(site.structure)

@@ -3,12 +3,12 @@
 
 const segment = encodeURIComponent;
 
-// A File is sent as it is, and anything else as JSON.
+// A form is sent as it is, and anything else as JSON.
 async function callApi(method, path, body) {
-  const asJson = body !== undefined && !(body instanceof File);
+  const asJson = body !== undefined && !(body instanceof FormData);
   const answer = await fetch(path, {
     method,
-    headers: { "Content-Type": asJson ? "application/json" : "application/octet-stream" },
+    headers: asJson ? { "Content-Type": "application/json" } : {},
     body: asJson ? JSON.stringify(body) : body,
   }).catch(() => {
     throw new Error("The service does not answer.");
@@ -18,7 +18,33 @@ async function callApi(method, path, body) {
   return result;
 }
 
+// What a form's `data-option` fields say of a file. One field may hold several, parted by ";".
+function fileOptions(form) {
+  const options = new URLSearchParams();
+  for (const { name, value } of form.querySelectorAll("[data-option]")) {
+    for (const part of value.split(";")) if (part.trim()) options.append(name, part.trim());
+  }
+  return options;
+}
+
+// Sent in a form, so that the file keeps its name. Advice about an option opens the options.
+async function postFile(form, path, options) {
+  const body = new FormData();
+  body.append("file", form.elements.file.files[0]);
+  const showOptions = (text) => (form.querySelector("details").open ||= /\?[a-z]/.test(text));
+  const result = await callApi("POST", `${path}?${options}`, body).catch((error) => {
+    showOptions(error.message);
+    throw error;
+  });
+  showOptions(result.warnings.join());
+  return result;
+}
+
+// A page's own script may add to these.
+const actions = {};
+
 (() => {
+  const COLUMNS_NAMED = 12;
   const HOUR_MS = 3600e3;
   const DELIVERY_POLLS = 20;
 
@@ -55,7 +81,7 @@ async function callApi(method, path, body) {
     return ["The test is still waiting to be delivered."];
   }
 
-  const actions = {
+  Object.assign(actions, {
     async acknowledge(fields, { alert }) {
       await callApi("POST", `/v1/alerts/${segment(alert)}/acknowledge`, Object.fromEntries(fields));
     },
@@ -92,10 +118,10 @@ async function callApi(method, path, body) {
         .map((name, row) => [name.trim(), { role: roles[row], unit: units[row].trim() || null }])
         .filter(([name]) => name);
       if (new Map(channels).size < channels.length) throw new Error("Two channels share a name.");
-      await refuseIfListed("/v1/joints", { search: joint }, joint);
+      for (const retired of [false, true]) await refuseIfListed("/v1/joints", { search: joint, retired }, joint);
       await callApi("PUT", `/v1/joints/${segment(joint)}`, {
         structure: fields.get("structure").trim(),
-        type: fields.get("type"),
+        type: fields.get("type") || null,
         loading: fields.has("constant") ? "constant" : "variable",
         channels: Object.fromEntries(channels),
       });
@@ -113,20 +139,15 @@ async function callApi(method, path, body) {
 
     async upload(fields) {
       const joint = fields.get("joint").trim();
-      const options = new URLSearchParams();
-      for (const { name, value } of document.querySelectorAll("#upload-form [data-option]")) {
-        for (const part of value.split(";")) if (part.trim()) options.append(name, part.trim());
-      }
-      const path = `/v1/joints/${segment(joint)}/files?${options}`;
-      const result = await callApi("POST", path, fields.get("file")).catch((error) => {
-        if (/\?[a-z]/.test(error.message)) document.querySelector("#upload details").open = true;
-        throw error;
-      });
+      const form = document.getElementById("upload-form");
+      const isLogger = [...document.querySelectorAll("[data-logger]")].some(({ value }) => value === joint);
+      const path = `/v1/${isLogger ? "loggers" : "joints"}/${segment(joint)}/files`;
+      const result = await postFile(form, path, fileOptions(form));
       const count = (number) => number.toLocaleString("en");
       const columns = Object.entries(result.columns).map(([name, from]) => `${name} from “${from}”`);
       const lines = [
         `Read ${count(result.samples)} rows, of which ${count(result.duplicates)} were stored before.`,
-        `Channels: ${columns.join(", ")}.`,
+        `Channels: ${columns.length > COLUMNS_NAMED ? columns.length : columns.join(", ")}.`,
         ...result.warnings,
       ];
       return [`${lines.join("\n")}\n`, jointLink(joint)];
@@ -144,7 +165,19 @@ async function callApi(method, path, body) {
       if (choice === "enable") await callApi("PATCH", path, { enabled: true });
       else if (confirm("Remove this webhook? It will get no more alerts.")) await callApi("DELETE", path);
     },
-  };
+
+    async bringBack(_, { joint }) {
+      await callApi("POST", `/v1/joints/${segment(joint)}/bring-back`);
+    },
+
+    async withdrawImport(_, { path }) {
+      if (confirm("Take this file's readings out? They are kept aside, and can be restored.")) await callApi("DELETE", path);
+    },
+
+    async restoreImport(_, { path }) {
+      await callApi("POST", path);
+    },
+  });
 
   document.addEventListener("submit", async (event) => {
     const form = event.target;
