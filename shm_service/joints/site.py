@@ -19,8 +19,9 @@ from shm_service.joints.wiring import find_source, measured_unit
 
 ROLES: tuple[str, ...] = get_args(Role)
 AUTO = "auto"
-# The work for a joint grows as the square of its channels, and neighbours explain a gauge best.
-MOST_AUTO_REFERENCES = 12
+# More references show a change sooner, but a joint's work grows as the square of its channels.
+# Up to the first number all are taken; a larger logger, with its many joints, gives the second.
+ALL_REFERENCES_UP_TO, FEW_REFERENCES = 32, 12
 _PERCENT_TO_MICROSTRAIN = 1e4
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -99,10 +100,9 @@ def auto_references(own: Collection[str], loggers: Mapping[str, LoggerSetup]) ->
     logger, _, gauge = next(iter(own)).partition(".")
     place = {name: index for index, name in enumerate(loggers[logger].channels)}
     others = [name for name in strain_channels(loggers[logger]) if f"{logger}.{name}" not in own]
-    others.sort(key=lambda name: abs(place[name] - place[gauge]))
-    return [
-        f"{logger}.{name}" for name in sorted(others[:MOST_AUTO_REFERENCES], key=place.__getitem__)
-    ]
+    if len(others) > ALL_REFERENCES_UP_TO:
+        others = sorted(others, key=lambda name: abs(place[name] - place[gauge]))[:FEW_REFERENCES]
+    return [f"{logger}.{name}" for name in sorted(others, key=place.__getitem__)]
 
 
 def channel_name(source: str, taken: Collection[str]) -> str:

@@ -16,7 +16,7 @@ from shm_connectors.files.roles import RAW, ChannelMapping, by_column, is_counte
 from shm_connectors.files.table import Column, Notes, ReadOptions, Table, listed
 from shm_connectors.raw_gauges import VOLTS_PER_VOLT
 from shm_service.joints.logger import MAX_LOGGER_CHANNELS, FileOptions
-from shm_service.joints.site import AUTO, MOST_AUTO_REFERENCES
+from shm_service.joints.site import ALL_REFERENCES_UP_TO, AUTO, FEW_REFERENCES
 from shm_service.joints.toml_text import key, value
 from shm_service.transfer.logger_columns import signal_columns
 
@@ -211,8 +211,8 @@ def _joint_blocks(logger: _Logger, taken: set[str], notes: Notes) -> Iterator[li
             if was_read and gauge not in still:
                 shown = (f"{name} ({likeness[place[name]]:.2f})" for name in best[:3])
                 block.append(f"# It moves most like {', '.join(shown)}.")
-            is_all = len(others) == len(strains) - 1 <= MOST_AUTO_REFERENCES
-            chosen = value(AUTO) if is_all else _sources(logger, best[:MOST_AUTO_REFERENCES])
+            best = best if len(best) <= ALL_REFERENCES_UP_TO else best[:FEW_REFERENCES]
+            chosen = value(AUTO) if len(best) == len(strains) - 1 else _sources(logger, best)
             block.append(f"reference_strain = {chosen}")
         block += shared
         if gauge in still:

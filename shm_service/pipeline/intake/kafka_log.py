@@ -109,7 +109,9 @@ def _frames(batch: Batch) -> list[bytes]:
     whole = encode_frame(batch, compress=True)
     if len(whole) <= MAX_MESSAGE_BYTES:
         return [whole]
-    return [encode_frame(piece, compress=True) for piece in cut(batch, MAX_MESSAGE_BYTES)]
+    # Every piece repeats the names, and a logger may have thousands.
+    room = MAX_MESSAGE_BYTES - sum(len(name.encode()) + 2 for name in batch.channels)
+    return [encode_frame(piece, compress=True) for piece in cut(batch, room)]
 
 
 def _refuse(future: Future[Receipt], error: BaseException) -> None:

@@ -293,3 +293,15 @@ def test_a_static_test_is_a_few_cycles_and_gets_no_verdict():
     assert view.cycles <= 4
     assert (view.status, view.stiffness_ratio, view.damage_index) == ("learning", None, None)
     assert not joint.changes
+
+
+def test_sun_on_one_side_is_no_load_event():
+    """Two gauges wander together, far more than the lorries ever moved them beside the others."""
+    traffic, random = crossings(80, scatter=0.1), np.random.default_rng(1)
+    sunny = slice(50 * ROWS, None)
+    wander = traffic.channels["f"][sunny].copy()
+    for name, values in traffic.channels.items():
+        values[sunny] = {"a": 0.6, "e": 0.6}.get(name, 0.02) * wander + random.normal(0, 0.4, len(wander))
+    joint = Joint(against("a"), gaps="idle").feed(traffic)
+    assert joint.fired("damage") == []
+    assert joint.view().status != "healthy"

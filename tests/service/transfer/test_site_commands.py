@@ -64,21 +64,21 @@ def test_a_site_is_drafted_applied_fed_and_put_right(served, shm, tmp_path):
 def test_the_draft_leaves_out_what_it_cannot_know(shm, tmp_path):
     rows, random = 600, np.random.default_rng(0)
     waves = random.normal(size=(2, rows))
-    columns = {f"SG{k} (ue)": waves[k % 2] + random.normal(0, 0.1, rows) for k in range(30)}
+    columns = {f"SG{k} (ue)": waves[k % 2] + random.normal(0, 0.1, rows) for k in range(40)}
     columns |= {"dead (ue)": np.full(rows, 0.1), "bare": waves[0], "foil (mV/V)": waves[0]}
     columns |= {"F (kN)": waves[0], "T1 (degC)": waves[0], "T2 (degC)": waves[1]}
     batch = replace(TRAFFIC.rows(slice(rows)), channels=columns)
     file, site = write_csv(tmp_path / "log.csv", batch, unit=""), tmp_path / "site.toml"
     draft = shm("site", "init", file, "-o", site, "--structure", "s")
     document = tomllib.loads(site.read_text())
-    assert list(document["joints"]) == [f"SG{k}" for k in range(30)]
+    assert list(document["joints"]) == [f"SG{k}" for k in range(40)]
     joint = document["joints"]["SG1"]
     assert (joint["load"], "temperature" in joint) == (["log.F"], False)
     assert len(joint["reference_strain"]) == 12
     assert all(int(name.removeprefix("log.SG")) % 2 for name in joint["reference_strain"])
     for named in ("'bare'", "'dead' never moves", "'T1', 'T2'"):
         assert named in " ".join(draft["warnings"])
-    assert len(shm("site", "apply", site, "--data", tmp_path / "store")["changes"]) == 31
+    assert len(shm("site", "apply", site, "--data", tmp_path / "store")["changes"]) == 41
     site.write_text(site.read_text() + "# checked\n")
     with pytest.raises(InputError, match="--force"):
         shm("site", "init", file, "-o", site)

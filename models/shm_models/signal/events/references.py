@@ -91,6 +91,22 @@ def unexplained(known: Relations, gauge: int, references: Sequence[int]) -> floa
     return float(1 - explained / known.learnt[gauge, gauge])
 
 
+def foreseen_share(
+    known: Relations, standard: FloatArray, gauge: int, references: Sequence[int], mix: FloatArray
+) -> float:
+    """The share of the gauge's variance that the references can be expected to explain now.
+
+    What they leave grows with their own movement, and what they explain with that of their mix.
+    The share is low if they move unlike any load, as under sun on one side. The gauge's own reading
+    has no say in it, so damage cannot hide behind it.
+    """
+    at, left = list(references), unexplained(known, gauge, references)
+    size = standard[at, at].sum() / known.learnt[at, at].sum()
+    loaded = (1 - left) * (mix @ standard @ mix)
+    whole = loaded + left * size * (mix @ known.learnt @ mix)
+    return float(loaded / whole) if whole > 0 else 0.0
+
+
 def fit_mix(
     standard: FloatArray, gauge: int, mix: FloatArray, noise: FloatArray, rows: float, swings: int
 ) -> Fit | None:

@@ -200,6 +200,11 @@ def check_clipping(seen: Seen, partner: Seen | None, gain: float) -> Finding | N
 def _is_cut_off(seen: Seen, extreme: Extreme, partner: Seen | None, gain: float) -> bool:
     tally, health = seen.track.tally, seen.health
     step = tally.smallest_step
+    # A coarse converter repeats itself elsewhere too, and longest where the load rests.
+    repeats = (tally.repeats - extreme.ties) / tally.samples
+    by_chance = repeats > _SOME_REPEATS and repeats**extreme.run > _BY_CHANCE
+    if by_chance and extreme.ties < _PLATEAU_SHARE * tally.samples:
+        return False
     if partner and gain and extreme.partners >= _PILE:
         # The partner shows that the signal went on while this channel stood still.
         mean = extreme.partner_sum / extreme.partners
@@ -211,10 +216,8 @@ def _is_cut_off(seen: Seen, extreme: Extreme, partner: Seen | None, gain: float)
         return moved > least + _MOVED_SIGMAS * noise + min(step, least) and not lagging
     if partner and 2 * extreme.partners > extreme.ties:
         return False
-    # A coarse converter repeats itself elsewhere too, and longest where the load rests.
-    repeats = (tally.repeats - extreme.ties) / tally.samples
     at_rest = 2 * abs(seen.track.recent.last - extreme.value) < seen.span
-    if repeats > _SOME_REPEATS and (at_rest or repeats**extreme.run > _BY_CHANCE):
+    if by_chance or (at_rest and repeats > _SOME_REPEATS):
         return False
     noisy = seen.noise > max(2 * step, _RESOLVED_NOISE * seen.span)
     share = max(_LOUDER * health.usual_repeats, _PLATEAU_SHARE)

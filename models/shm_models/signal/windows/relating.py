@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from shm_models.arrays import FloatArray
 from shm_models.signal.change import baseline
 from shm_models.signal.change import follower as following
 from shm_models.signal.change.follower import Follower
@@ -109,7 +110,11 @@ def fit_gauges(window: Window, event: Event, gauges: Sequence[int]) -> dict[int,
             if not lost.isdisjoint(every):
                 fewer, usual = (references.unexplained(known, place, k) for k in (others, every))
                 widened = math.sqrt(max(fewer - usual, 0.0))
-            found[index] = _fitter(known, event, now, place, others, widened)
+            mix = references.weights(known, place, others)
+            if references.foreseen_share(known, standard, place, others, mix) < LEAST_EXPLAINED:
+                window.unresponsive.add(index)
+            else:
+                found[index] = _fitter(known, event, now, place, mix, widened)
     return found
 
 
@@ -125,10 +130,9 @@ def _fitter(
     event: Event,
     now: FirstEvent,
     place: int,
-    others: Sequence[int],
+    mix: FloatArray,
     widened: float,
 ) -> FitOfSide:
-    mix = references.weights(known, place, others)
     noise = np.take(now.noise, known.columns) / known.scale
 
     def fit(side: int) -> Fit | None:
