@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import sqlalchemy as sa
 
-from shm_service.alerts import delivery_queue, paging, sender
+from shm_service.alerts import delivery_queue, paging, sender, service_alarm
 from shm_service.alerts.delivery_queue import Job, Outcome
 from shm_service.alerts.silence_alarm import SilenceAlarm
 from shm_service.alerts.targets import Guard
@@ -26,7 +26,12 @@ _ATTEMPTS_AT_ONCE = 8  # for each endpoint
 _LAST_ATTEMPTS_S = 2
 
 
-def run_dispatcher(database: Database, settings: Settings, stop: threading.Event) -> None:
+def run_dispatcher(
+    database: Database,
+    settings: Settings,
+    stop: threading.Event,
+    after_turn: Callable[[], None] = lambda: None,
+) -> None:
     """Work until `stop` is set. Any number of dispatchers may share a store."""
     # On a thread of their own, so that a pass over a large fleet delays no delivery.
     timers = threading.Thread(
@@ -37,6 +42,8 @@ def run_dispatcher(database: Database, settings: Settings, stop: threading.Event
     while not stop.is_set():
         if not _survive(courier.turn):
             stop.wait(1)
+        if timers.is_alive():
+            after_turn()
     _survive(courier.close)
     timers.join()
 
@@ -77,6 +84,7 @@ def _run_timers(database: Database, settings: Settings, stop: threading.Event) -
             delivery_queue.trim_log(connection, time.time_ns())
 
     periods_s = {lambda: alarm.check(time.time_ns()): 1, page_overdue: 0.5, remind: 1, trim: 3600}
+    periods_s[lambda: service_alarm.check(database, settings, time.time_ns())] = 1
     due = dict.fromkeys(periods_s, 0.0)
     while not stop.wait(0.25):
         for work, period_s in periods_s.items():

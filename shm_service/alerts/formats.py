@@ -42,6 +42,8 @@ def _title(notice: Notice) -> str:
     joints = len({alert.joint for alert in notice.alerts})
     if notice.alerts[0].group == "processing":
         return f"Processing stopped for {joints} joints"
+    if notice.alerts[0].group == "clock":
+        return f"Wrong clocks at {joints} joints"
     return f"No readings from {joints} joints"
 
 
@@ -75,6 +77,8 @@ def _listing(names: list[str]) -> str:
 
 
 def _joint_link(alert: Alert, base_url: str) -> str:
+    if not alert.structure:
+        return f"{base_url}/alerts"
     return f"{base_url}/joints/{quote(alert.joint, safe='')}"
 
 

@@ -24,6 +24,9 @@ _SILENT = sa.select(alerts.c.joint).where(OPEN, alerts.c.kind == "silence")
 SILENT_JOINTS = sa.union_all(
     _SILENT, sa.select(readers.c.joint).where(readers.c.logger.in_(_SILENT))
 )
+READINGS_ARE_REFUSED = sa.exists().where(
+    OPEN, alerts.c.kind == "silence", alerts.c.rule_group == "disk"
+)
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,21 @@
 """Alert changes into the store, inside the transaction that holds the joint's new state."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS
-from shm_service.alerts import events, paging
+from shm_service.alerts import episodes, events, paging
 from shm_service.processor.rule_evaluation import AlertChange, Episode, RuleState
+from shm_service.store.alert_tables import OPEN as OPEN
 from shm_service.store.alert_tables import alerts
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-OPEN = alerts.c.state.in_(("firing", "acknowledged"))
 # The group of an alert about a logger's channel, which no rule can be named.
 CHANNEL_GROUP = "logger channel"
 _LOAD = sa.select(alerts).where(alerts.c.id == sa.bindparam("key")).with_for_update()
@@ -58,12 +58,16 @@ def record(
     ledger = Ledger(*context, backfill=quiet or (replayed and not rewound))
     # One peak may pass both limits on its way up, and that is one notice, of the highest value.
     # An alert that ends within these changes is first announced as it stood.
-    for change in changes:
+    holding = rule_state.open if replayed else {}
+    known = episodes.match(connection, joint_id, changes, holding.values())
+    for change in known.changes(changes):
         if change.action == "resolved" and not ledger.backfill:
             _page_owed(connection, joint_id, now_ns)
         ledger.apply(change)
     if replayed:
-        Ledger(*context, backfill=True).agree_with(rule_state)
+        stored = replace(rule_state, open={k: known.episode(a) for k, a in holding.items()})
+        within = [other for alert in holding.values() for other in known.absorbed[alert.id]]
+        Ledger(*context, backfill=True).agree_with(stored, within)
     page_or_hold(connection, joint_id, now_ns, quiet=quiet)
 
 
@@ -137,14 +141,16 @@ class Ledger:
             return self._update(row, alert)
         return None if alert.changed_ns < row["changed_ns"] else self.resolve(row, alert.changed_ns)
 
-    def agree_with(self, rule_state: RuleState) -> None:
+    def agree_with(self, rule_state: RuleState, within: Collection[str] = ()) -> None:
+        """`within` are other open alerts that one of those which hold has grown to cover."""
         holding = {alert.id: alert for alert in rule_state.open.values()}
         stale = sa.select(alerts).where(
             alerts.c.joint == self._joint_id,
             OPEN,
             alerts.c.kind != "silence",
             alerts.c.rule_group != CHANNEL_GROUP,
-            alerts.c.id.not_in(holding),
+            alerts.c.id.not_in([*holding, *within]),
+            ~alerts.c.screened,
         )
         for gone in self._connection.execute(stale.with_for_update()).mappings().all():
             self.resolve(dict(gone), gone["changed_ns"], withdrawn=True)

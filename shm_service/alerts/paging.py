@@ -67,7 +67,7 @@ def send(
         routed = [
             alert
             for alert in group
-            if (not route.structures or alert.structure in route.structures)
+            if (not route.structures or alert.structure in (*route.structures, ""))
             and (not route.kinds or alert.kind in route.kinds)
             and route.min_severity in ("warning", alert.severity)
         ]

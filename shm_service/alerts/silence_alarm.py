@@ -1,11 +1,10 @@
-"""The alarm for joints that are no longer watched: readings have stopped, or cannot be processed.
-
-It goes by the wall clock, never by the stamps on the readings.
+"""The alarm for joints that are no longer watched: readings have stopped, cannot be processed, or
+carry times that cannot be right. It goes by the wall clock.
 """
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -24,11 +23,12 @@ from shm_service.processor.rule_evaluation import (
     crossed,
 )
 from shm_service.settings.alerting import AlertSettings
+from shm_service.store import late_readings
 from shm_service.store.alert_tables import alerts
 from shm_service.store.database import Database
 from shm_service.store.registry import Registry
 from shm_service.store.site_tables import loggers
-from shm_service.store.tables import joint_summaries, joints, streams
+from shm_service.store.tables import joint_summaries, joints, reading_issues, streams
 
 # A joint that has sent only once is expected daily.
 _UNKNOWN_GAP_NS = 86_400 * SECOND_NS
@@ -36,21 +36,28 @@ _UNKNOWN_GAP_NS = 86_400 * SECOND_NS
 _LONGEST_GRACE_S = 120
 _FINDINGS_AT_ONCE = 50
 _ALARM_LOCK = 0x73686D61
+_GROUPS = {
+    "processing_stopped": "processing",
+    "clock_ahead_seconds": "clock",
+    "clock_behind_seconds": "clock",
+}
 
 _ARRIVALS = (
     sa.select(
         *joints.c["id", "structure", "type_id", "revision", "created_ns"],
         *streams.c["last_arrival_ns", "arrival_gap_ns", "processed", "error", "origin", "wiring"],
         joint_summaries.c.status,
+        streams.c.newest_ns,
     )
     .join(streams, streams.c.joint == joints.c.id)
     .outerjoin(joint_summaries, joint_summaries.c.joint == joints.c.id)
     .where(streams.c.admitted > 0, joints.c.retired_ns.is_(None))
 )
 _LOGGER_ARRIVALS = sa.select(
-    *streams.c["joint", "last_arrival_ns", "arrival_gap_ns", "admitted"]
+    *streams.c["joint", "last_arrival_ns", "arrival_gap_ns", "admitted", "newest_ns"]
 ).join(loggers, loggers.c.id == streams.c.joint)
-_RAISED = sa.select(alerts).where(OPEN, alerts.c.kind == "silence")
+_RAISED = sa.select(alerts).where(OPEN, alerts.c.kind == "silence", alerts.c.structure != "")
+_MISDATED = "Readings with earlier times are still arriving, so the logger's clock may be behind."
 
 
 class _Arrival(NamedTuple):
@@ -66,6 +73,7 @@ class _Arrival(NamedTuple):
     origin: str | None
     wiring: str | None
     status: str | None
+    newest_ns: int | None
 
 
 @dataclass(frozen=True)
@@ -108,12 +116,20 @@ class SilenceAlarm:
         self._load_rules(connection, arrivals)
         running_s = (now_ns - self._started_ns) / SECOND_NS
 
+        behind = late_readings.misdated(connection, now_ns)
+        wrong_clocks = {row.joint: row.id for row in raised.values() if row.rule_group == "clock"}
+
         findings = []
         for joint, rules, until_ns in self._watched(connection, arrivals, now_ns):
-            for alert in _alarms(joint, rules, until_ns, now_ns):
+            for alert in _alarms(joint, rules, until_ns, now_ns, behind.get(joint.id, 0)):
+                if alert.group == "clock":
+                    alert = replace(alert, id=wrong_clocks.get(joint.id, alert.id))
                 known = raised.pop(alert.id, None)
-                if running_s < min(alert.causes[0].limit, _LONGEST_GRACE_S):
+                grace_s = 0 if alert.group == "clock" else _LONGEST_GRACE_S
+                if running_s < min(alert.causes[0].limit, grace_s):
                     continue
+                if known is None and alert.group == "silence":
+                    alert = _explained(connection, joint, alert)
                 if known is None or (known.severity, alert.severity) == ("warning", "critical"):
                     change = AlertChange("escalated" if known else "fired", alert)
                     findings.append(_Finding(joint.id, joint.structure, change))
@@ -138,16 +154,35 @@ class SilenceAlarm:
             lead = heard[wiring.lead]
             if joint.arrival_gap_ns is None:
                 joint = joint._replace(arrival_gap_ns=lead.arrival_gap_ns)
-            yield joint, rules, max(lead.last_arrival_ns or 0, joint.last_arrival_ns or 0)
+            # Its clock is its logger's.
+            yield (
+                joint._replace(newest_ns=None),
+                rules,
+                max(lead.last_arrival_ns or 0, joint.last_arrival_ns or 0),
+            )
             for name in wiring.columns if joint.status != "failed" else ():
                 known = read.setdefault(name, (joint, []))[1]
                 known += [rule for rule in rules if rule not in known]
         for name, (reader, rules_of_all) in read.items():
-            _, last_ns, gap_ns, admitted = heard[name]
+            _, last_ns, gap_ns, admitted, newest_ns = heard[name]
             if not admitted and reader.last_arrival_ns is not None:
                 # It has never sent, though its joint has been waiting for it.
                 last_ns = reader.created_ns
-            logger = _Arrival(name, reader.structure, "", 0, 0, last_ns, gap_ns, 0, *[None] * 4)
+            logger = _Arrival(
+                name,
+                reader.structure,
+                "",
+                0,
+                0,
+                last_ns,
+                gap_ns,
+                0,
+                None,
+                None,
+                None,
+                None,
+                newest_ns,
+            )
             yield logger, rules_of_all, now_ns
 
     def _load_rules(self, connection: sa.Connection, arrivals: Sequence[_Arrival]) -> None:
@@ -164,7 +199,7 @@ class SilenceAlarm:
 
 
 def _alarms(
-    joint: _Arrival, rules: Sequence[ResolvedRule], until_ns: int, now_ns: int
+    joint: _Arrival, rules: Sequence[ResolvedRule], until_ns: int, now_ns: int, behind_ns: int
 ) -> list[Episode]:
     if joint.status == "failed":
         return []
@@ -174,12 +209,14 @@ def _alarms(
         "silent_seconds": silent_ns / SECOND_NS,
         "missed_intervals": silent_ns / usual_ns,
         "processing_stopped": float(joint.error is not None),
+        "clock_ahead_seconds": ((joint.newest_ns or now_ns) - now_ns) / SECOND_NS,
+        "clock_behind_seconds": behind_ns / SECOND_NS,
     }
     groups: dict[str, list[Cause]] = {}
     for rule in rules:
         value = metrics[rule.metric]
         if (reached := crossed(rule, value)) and conditions_met(rule, metrics):
-            group = "processing" if rule.metric == "processing_stopped" else "silence"
+            group = _GROUPS.get(rule.metric, "silence")
             cause = Cause(rule.name, rule.metric, reached[0], value, reached[1])
             groups.setdefault(group, []).append(cause)
     alarms = []
@@ -189,9 +226,17 @@ def _alarms(
         stopped_at = joint.processed if group == "processing" else joint.last_arrival_ns or 0
         identity = alert_id(joint.origin or joint.id, group, stopped_at)
         severity = causes[0].severity
-        since_ns = now_ns if group == "processing" else until_ns - silent_ns
+        since_ns = until_ns - silent_ns if group == "silence" else now_ns
         alarms.append(Episode(identity, "silence", group, severity, since_ns, now_ns, (*causes,)))
     return alarms
+
+
+def _explained(connection: sa.Connection, joint: _Arrival, alert: Episode) -> Episode:
+    issue = reading_issues.c
+    since = sa.exists().where(issue.joint == joint.id, issue.received_ns > alert.started_ns)
+    if not connection.scalar(sa.select(since)):
+        return alert
+    return replace(alert, causes=tuple(replace(cause, detail=_MISDATED) for cause in alert.causes))
 
 
 def _ended(row: sa.Row[Any], now_ns: int) -> _Finding:

@@ -15,12 +15,22 @@ _SUBJECTS = {
     "fracture": "Fracture or failed gauge",
     "silence": "No readings",
     "processing": "Processing stopped",
+    "clock": "Wrong clock",
     "bond_line": "Bond-line damage",
     "hot_spot": "Fatigue of the metal",
+}
+# Alerts about the service itself, which belong to no structure.
+SERVICE_TITLES = {
+    "disk": "The service's disk is nearly full",
+    "dead_letters": "Messages could not be taken in",
+    "unregistered": "Readings are arriving for unregistered joints",
+    "endpoints": "Alerts are not reaching an endpoint",
 }
 
 
 def alert_title(kind: str, group: str, joint: str, structure: str) -> str:
+    if not structure:
+        return SERVICE_TITLES[group]
     return f"{_SUBJECTS.get(group) or f'{_SUBJECTS[kind]} ({group})'} at {joint}, {structure}"
 
 
@@ -29,6 +39,8 @@ def describe_causes(causes: Sequence[Cause]) -> str:
 
 
 def _describe_cause(cause: Cause) -> str:
+    if cause.metric in SERVICE_TITLES:
+        return cause.detail
     metric = METRICS[cause.metric]
     detail = f" ({cause.detail})" if cause.detail else ""
     if cause.metric == "possible_fracture":
@@ -43,11 +55,23 @@ def _describe_cause(cause: Cause) -> str:
         )
     if cause.metric == "processing_stopped":
         return "Its readings are stored but cannot be processed, so it is not being watched."
+    if cause.metric == "clock_ahead_seconds":
+        return (
+            f"Readings are stamped up to {_duration(cause.value)} in the future. Check the "
+            "logger's clock and its time zone, and withdraw the readings that are stamped wrongly."
+        )
+    if cause.metric == "clock_behind_seconds":
+        return (
+            f"Readings are stamped {_duration(cause.value)} before the newest, and are not being "
+            "assessed. Check the logger's clock. Withdraw them, or if their times are right, "
+            "reprocess the joint."
+        )
     if metric.kind == "sensor":
         return f"{metric.label}: {metric.show(cause.value)}{detail}."
     if cause.metric == "silent_seconds":
         value, limit = _duration(cause.value), _duration(cause.limit)
-        return f"No readings had arrived for {value}; the {cause.severity} limit is {limit}."
+        silent = f"No readings had arrived for {value}; the {cause.severity} limit is {limit}."
+        return f"{silent} {cause.detail}".rstrip()
     value, limit = metric.show(cause.value), metric.show(cause.limit)
     return f"{metric.label} reached {value}{detail}; the {cause.severity} limit is {limit}."
 

@@ -6,6 +6,7 @@ from shm_service.answers.queries import Current, shown_status
 from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.answers import ForecastAnswer, StateAnswer
 from shm_service.processor.views import forecast_view, state_view
+from shm_service.store.late_readings import LONGEST_BACKLOG_NS
 
 # A few batches are always on their way; this many is a queue.
 _BEHIND_BATCHES = 60
@@ -33,7 +34,10 @@ def state(service: Runtime, now: Current) -> JointCondition:
         status = "uncertain"
     elif status == "healthy" and shown_status(service, now.joint.id) == "uncertain":
         status = "uncertain"
-        warnings.append("No new readings are being assessed, so the joint may have changed since.")
+        if not (stream.late_samples or stream.replay_from_ns is not None):
+            warnings.append(
+                "No new readings are being assessed, so the joint may have changed since."
+            )
     readings = ReadingProgress(
         pending_batches=stream.admitted - stream.processed,
         recomputing=stream.replay_from_ns is not None,
@@ -49,7 +53,10 @@ def state(service: Runtime, now: Current) -> JointCondition:
 
 def forecast(now: Current) -> ForecastAnswer:
     view = forecast_view(now.config, now.state)
-    return view.model_copy(update={"warnings": [*view.warnings, *_store_warnings(now)]})
+    status = "uncertain" if now.is_former and view.status == "healthy" else view.status
+    return view.model_copy(
+        update={"status": status, "warnings": [*view.warnings, *_store_warnings(now)]}
+    )
 
 
 def _store_warnings(now: Current) -> list[str]:
@@ -59,19 +66,25 @@ def _store_warnings(now: Current) -> list[str]:
     pending = stream.admitted - stream.processed
     if stream.error:
         warnings.append(f"Processing has failed, and new readings are waiting: {stream.error}")
+        if now.is_former:
+            warnings.append("This is the answer from before its type or channels were changed.")
     elif stream.replay_from_ns is not None and stream.replay_due_ns:
         warnings.append(
             "Computing the joint again has failed and will be retried; the service's log has the "
             "cause. Until then this answer lacks that change."
         )
     elif stream.replay_from_ns is not None:
-        warnings.append("The joint is being computed again; this is the answer from before.")
+        cause = " after a change of its type or channels" if now.is_former else ""
+        warnings.append(
+            f"The joint is being computed again{cause}; this is the answer from before."
+        )
     elif pending >= _BEHIND_BATCHES:
         warnings.append(f"{pending} stored batches are not in this answer yet.")
     if stream.late_samples:
         warnings.append(
-            f"{stream.late_samples} late samples are stored but not counted; "
-            "`shm reprocess` takes them in."
+            f"{stream.late_samples} late samples are stored but not counted yet. Those over "
+            f"{LONGEST_BACKLOG_NS // (86_400 * 10**9)} days late wait for `shm reprocess`, "
+            "since the clock may be wrong."
         )
     if stream.conflicting_values:
         warnings.append(

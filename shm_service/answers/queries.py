@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
 import sqlalchemy as sa
 
-from shm_service.alerts.inbox import SILENT_JOINTS
+from shm_service.alerts.inbox import READINGS_ARE_REFUSED, SILENT_JOINTS
 from shm_service.errors import UnavailableError
 from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.assessment import Assessment, Dates, JointSummary, Quantiles, Status
@@ -25,15 +25,27 @@ _REPLAY_WAIT_S = 3.0
 _ASSESSMENT = msgspec.json.Decoder(Assessment)
 _SUMMARY = msgspec.json.Decoder(JointSummary)
 _IN_SERVICE = joints.c.retired_ns.is_(None)
+# Not all of the joint's readings are being assessed.
+UNWATCHED = sa.or_(
+    tables.streams.c.error.is_not(None),
+    tables.streams.c.late_samples > 0,
+    sa.func.coalesce(tables.streams.c.replay_from_ns, END_NS) < END_NS,
+    joints.c.id.in_(SILENT_JOINTS),
+    READINGS_ARE_REFUSED,
+    ~_IN_SERVICE,
+)
 _NO_DATA = JointSummary("no_data", 0.0, 0.0, None, None, Quantiles(), Dates(), None)
 
 
 @dataclass(frozen=True)
 class Current:
+    """With `is_former`, all but the stream is from before a change that is being computed."""
+
     joint: Joint
     config: JointConfig
     state: JointState
     stream: Stream
+    is_former: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,12 +71,23 @@ def current(service: Runtime, joint_id: str) -> Current:
             if not under_way or stream.error or time.monotonic() > deadline:
                 config = service.registry.config_in(connection, joint)
                 stored = current_state(connection, joint_id)
+                is_former = stored is not None and stored[0] < joint.model_revision
+                former = is_former and service.registry.former_config_in(connection, joint_id)
                 break
         time.sleep(0.02)
-    if stored is not None and stored[0] < joint.model_revision:
+    if stored and former:
+        return Current(replace(joint, spec=former.spec), former, stored[1], stream, is_former=True)
+    if is_former:
         reason = f", which failed: {stream.error}" if stream.error else ""
         raise UnavailableError(f"joint {joint_id!r} is being computed again after a change{reason}")
     return Current(joint, config, stored[1] if stored else initial_state(config), stream)
+
+
+def up_to_date(service: Runtime, joint_id: str) -> Current:
+    """As `current`, for an answer that has no way to say that it is from before a change."""
+    if (now := current(service, joint_id)).is_former:
+        raise UnavailableError(f"joint {joint_id!r} is being computed again after a change")
+    return now
 
 
 def stream(service: Runtime, joint_id: str) -> Stream:
@@ -174,8 +197,7 @@ def shown_status(service: Runtime, joint_id: str) -> Status:
 
 def _shown_status() -> sa.ColumnElement[Any]:
     stored = sa.func.coalesce(joint_summaries.c.status, "no_data")
-    unwatched = tables.streams.c.error.is_not(None) | joints.c.id.in_(SILENT_JOINTS) | ~_IN_SERVICE
-    return sa.case((unwatched & (stored == "healthy"), "uncertain"), else_=stored)
+    return sa.case((UNWATCHED & (stored == "healthy"), "uncertain"), else_=stored)
 
 
 def _over_joints(*columns: sa.ColumnElement[Any]) -> sa.Select[*tuple[Any, ...]]:

@@ -62,5 +62,7 @@ METRICS: dict[str, Metric] = {
     "unloaded_gauges": Metric("damage", "Gauges that no longer feel the load"),
     "silent_seconds": Metric("silence", "Time without readings", "s"),
     "processing_stopped": Metric("silence", "Processing stopped"),
+    "clock_ahead_seconds": Metric("silence", "Stamps ahead of the service's clock", "s"),
+    "clock_behind_seconds": Metric("silence", "Stamps behind the newest reading", "s"),
     "missed_intervals": Metric("silence", "Usual gaps between readings missed"),
 }

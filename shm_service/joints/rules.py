@@ -139,6 +139,9 @@ _DEFAULTS = {
             "silence", "silent_seconds", (600, None), "silence", only_if={"missed_intervals": 4}
         ),
         _default("processing", "processing_stopped", (1, None), "processing"),
+        # Under an hour, so that a clock left on summer time is caught.
+        _default("clock_ahead", "clock_ahead_seconds", (900, None), "clock"),
+        _default("clock_behind", "clock_behind_seconds", (1, None), "clock"),
     )
 }
 

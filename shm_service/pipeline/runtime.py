@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from shm_service.alerts.dispatcher import run_dispatcher
 from shm_service.pipeline.archive.held import admit_held, admit_or_hold
+from shm_service.pipeline.health.pulse import Pulse
 from shm_service.pipeline.health.readiness import Health
 from shm_service.pipeline.health.stalls import end_stalled_sessions
 from shm_service.pipeline.intake.ingest import SPEC_RENEWAL_S, Ingest
@@ -47,6 +48,7 @@ class Runtime:
         self.database = database
         self.health = Health(database)
         self._tasks = Tasks()
+        self._pulse = Pulse(settings, self.health)
         self._readings_arrived = threading.Event()
         self._second = SecondProcess(settings)
         self._opened = ExitStack()
@@ -90,9 +92,10 @@ class Runtime:
         elif self.kafka is not None:
             self._watch_kafka(self.kafka)
         self._tasks.repeat("registrations", self.ingest.renew_specs, SPEC_RENEWAL_S)
-        self._tasks.keep_running(
-            "dispatcher", partial(run_dispatcher, self.database, self.settings)
-        )
+        alive = self._pulse.expect("dispatcher")
+        dispatcher = partial(run_dispatcher, self.database, self.settings, after_turn=alive)
+        self._tasks.keep_running("dispatcher", dispatcher)
+        self._pulse.start(self._tasks)
         if self.settings.mqtt_url is not None:
             from shm_service.pipeline.intake.mqtt_bridge import MqttBridge
 
@@ -102,6 +105,7 @@ class Runtime:
     def start_worker(self) -> None:
         """Start the work of `shm worker`: all that follows from the readings, but for paging."""
         self.start_processing()
+        self._pulse.start(self._tasks)
         if self.kafka is not None:
             self._watch_kafka(self.kafka)
             self._start_kafka_worker()
@@ -112,8 +116,10 @@ class Runtime:
 
     def start_processing(self, after_pass: Callable[[], None] = lambda: None) -> None:
         """Start the scheduler, which is the part of that work that grows with the fleet."""
+        alive = self._pulse.expect("scheduler")
 
         def run_round() -> bool:
+            alive()
             if self._second.is_working:
                 self._scheduler.stand_down()
                 return False

@@ -5,7 +5,7 @@ import os
 import tomllib
 from pathlib import Path
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import (
     BaseSettings,
     EnvSettingsSource,
@@ -35,6 +35,15 @@ class Settings(BaseSettings, AlertSettings, FleetSettings):
     max_requests_per_s: float = Field(5_000, gt=0, description="For each key, or each address")
     max_backlog_batches: int = Field(100_000, gt=0)
     min_free_bytes: int = Field(100 * 2**20, ge=0, description="Readings are refused below this")
+    heartbeat_url: SecretStr | None = Field(None, description="Fetched while all is working")
+    heartbeat_interval_s: float = Field(60, gt=0, le=86_400)
+
+    @field_validator("heartbeat_url")
+    @classmethod
+    def _is_a_web_address(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(("http://", "https://")):
+            raise ValueError("must start with http:// or https://")
+        return url
 
     @property
     def on_loopback(self) -> bool:

@@ -16,6 +16,7 @@ from shm_service.store import feeds, streams
 from shm_service.store.arrival_habit import next_usual_gap
 from shm_service.store.blocks import overlapping_blocks, reorder_floor
 from shm_service.store.database import execute_often
+from shm_service.store.late_readings import LONGEST_BACKLOG_NS
 from shm_service.store.tables import blocks, reading_issues
 
 # Senders round a batch's start to the microsecond, so the same sample can come back this far off.
@@ -95,12 +96,15 @@ class _Admission:
         if wiring := feeds.wiring_of(stream):
             raise InputError(f"{batch.joint!r} reads the logger {wiring.lead!r}; send to that")
         is_live = not batch.backfill and not self.archived
+        readers = self.readers.get(stream.joint)
+        before = replace(stream) if readers else stream
+        receipt = self._store(batch, stream)
+        # Repeats, conflicts and late rows say nothing of the present, so they end no silence.
+        is_live &= receipt.stored > receipt.late or stream.last_arrival_ns is None
         if is_live:
             self._note_arrival(stream)
-        if not (readers := self.readers.get(stream.joint)):
-            return self._store(batch, stream)
-        before = replace(stream)
-        receipt = self._store(batch, stream)
+        if not readers:
+            return receipt
         for reader in readers:
             reader.admitted += stream.admitted - before.admitted
             reader.late_samples += stream.late_samples - before.late_samples
@@ -134,7 +138,7 @@ class _Admission:
             stream.late_samples += len(late)
             detail = (
                 f"{len(late)} samples from {format_time(late.start_ns)} came too late to be put "
-                "in order. They are stored; `shm reprocess` takes them in."
+                f"in order. They are stored{_what_follows(newest_ns - late.start_ns)}"
             )
             self._report("late", late, len(late), detail)
             warnings.append(detail)
@@ -196,6 +200,12 @@ class _Admission:
             return False
         self.connection.execute(reading_issues.insert(), issue | {"received_ns": self.now_ns})
         return True
+
+
+def _what_follows(behind_ns: int) -> str:
+    if behind_ns <= LONGEST_BACKLOG_NS:
+        return ", and the joint will be computed again with them."
+    return ". Check the clock: if their times are right, `shm reprocess` takes them in."
 
 
 def _extend(stream: streams.Stream, batch: Batch) -> None:

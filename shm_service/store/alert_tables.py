@@ -32,9 +32,12 @@ alerts = sa.Table(
     sa.Column("owed", sa.Text),
     sa.Column("due_ns", sa.BigInteger, index=True),
     sa.Column("backfill_ns", sa.BigInteger, index=True),
+    # An overload that was found in readings which the joint's state has yet to take.
+    sa.Column("screened", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Index("ix_alerts_joint", "joint", "state"),
     sa.Index("ix_alerts_state", "state", "kind"),
 )
+OPEN = alerts.c.state.in_(("firing", "acknowledged"))
 
 alert_events = sa.Table(
     "alert_events",

@@ -59,10 +59,11 @@ def blocks_after(
     *,
     include_late: bool = True,
     only: Collection[str] | None = None,
+    timely_after: int = 0,
 ) -> tuple[list[Batch], int]:
     """A follower's next slice of the joint's log, and its position after that slice.
 
-    A slice is all backfill or all live.
+    A slice is all backfill or all live. Up to `timely_after`, it has only the late blocks.
     """
     last = min(stream.admitted, position + _SLICE_BLOCKS)
     found: list[Batch] = []
@@ -71,6 +72,8 @@ def blocks_after(
     with execute_often(connection, _WHOLE_AFTER if only is None else _OUTLINES_AFTER, span) as rows:
         for row in rows:
             sequence, size, late = row[:3]
+            if not late and sequence <= timely_after:
+                continue
             if include_late or not late:
                 batch = _batch_of(connection, stream.joint, row, only)
                 if found and batch.backfill != found[0].backfill:

@@ -21,7 +21,7 @@ from shm_service.joints.rules import Rule
 from shm_service.joints.type_file import NO_TYPE, JointType
 from shm_service.joints.wiring import wire
 from shm_service.processor.config import JointConfig, build_config
-from shm_service.store import alert_tables, streams, tables
+from shm_service.store import alert_tables, former_models, streams, tables
 from shm_service.store.database import Database, insert_for
 from shm_service.store.site_tables import loggers, readers
 from shm_service.store.states import can_go_back
@@ -67,6 +67,7 @@ def no_such_logger(logger_id: str) -> NotFoundError:
 
 
 parse_spec = lru_cache(maxsize=20_000)(JointSpec.model_validate_json)
+_parse_former_type = lru_cache(maxsize=4)(JointType.model_validate_json)
 
 
 class Registry:
@@ -128,6 +129,17 @@ class Registry:
             self._configs[joint.id] = cached
         return cached[1]
 
+    def former_config_in(self, connection: sa.Connection, joint_id: str) -> JointConfig | None:
+        """That of the stored state, while the joint is computed again after a change."""
+        if (documents := former_models.recall(connection, joint_id)) is None:
+            return None
+        spec = parse_spec(documents[0])
+        joint_type = _parse_former_type(documents[1]) if documents[1] else NO_TYPE
+        try:
+            return self._build(connection, joint_id, spec, joint_type)
+        except InputError:
+            return None  # An event has been recorded that only the new channels can have.
+
     def put_joint(self, joint_id: str, spec: JointSpec, *, within: str | None = None) -> bool:
         """Register or change a joint, and say whether it is new.
 
@@ -179,6 +191,7 @@ class Registry:
         if returning := bring_back and joint.retired_ns is not None:
             connection.execute(joints.update().where(named).values(retired_ns=None))
         if old != spec or rewired or returning:
+            former_models.remember(connection, named)
             connection.execute(joints.update().where(named), values)
             alert_tables.move(connection, joint_id, spec.structure)
             same = old.model_dump(exclude=_JOINT_LABELS) == spec.model_dump(exclude=_JOINT_LABELS)
@@ -302,6 +315,7 @@ class Registry:
                 return True
             old = self._type_in(connection, type_id)
             if old.model_dump_json() != document:
+                former_models.remember_type(connection, type_id)
                 connection.execute(joint_types.update().where(joint_types.c.id == type_id), values)
                 same = old.model_dump(exclude=_TYPE_LABELS) == joint_type.model_dump(
                     exclude=_TYPE_LABELS
@@ -322,11 +336,17 @@ class Registry:
             cached = self._types[type_id] = row.digest, JointType.model_validate_json(row.document)
         return cached[1]
 
-    def _build(self, connection: sa.Connection, joint_id: str, spec: JointSpec) -> JointConfig:
+    def _build(
+        self,
+        connection: sa.Connection,
+        joint_id: str,
+        spec: JointSpec,
+        given: JointType | None = None,
+    ) -> JointConfig:
         return build_config(
             joint_id,
             spec,
-            self._type_in(connection, spec.type) if spec.type else NO_TYPE,
+            given or (self._type_in(connection, spec.type) if spec.type else NO_TYPE),
             structure_rules_in(connection, spec.structure),
             tuple(recorded.event for recorded in _events(connection, joint_id)),
         )

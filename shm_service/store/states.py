@@ -6,7 +6,7 @@ import sqlalchemy as sa
 import zstandard
 
 from shm_service.processor.state import JointState, decode_state, encode_state
-from shm_service.store.streams import Stream
+from shm_service.store.streams import END_NS, Stream
 from shm_service.store.tables import checkpoints, joint_states
 
 _CURRENT = sa.select(joint_states.c.revision, joint_states.c.state).where(
@@ -42,6 +42,13 @@ def can_go_back(connection: sa.Connection, stream: Stream, time_ns: int) -> bool
     usable = checkpoints.c.time_ns.between(stream.trimmed_ns, time_ns - 1)
     query = sa.select(sa.exists().where(checkpoints.c.joint == stream.joint, usable))
     return bool(connection.scalar(query))
+
+
+def earliest_return(connection: sa.Connection, stream: Stream) -> int:
+    """The earliest time from which a joint that has lost blocks can be replayed."""
+    usable = checkpoints.c.joint == stream.joint, checkpoints.c.time_ns >= (stream.trimmed_ns or 0)
+    first_ns = connection.scalar(sa.select(sa.func.min(checkpoints.c.time_ns)).where(*usable))
+    return END_NS if first_ns is None else int(first_ns) + 1
 
 
 def thin_checkpoints(connection: sa.Connection, joint: str, floor_ns: int) -> int | None:

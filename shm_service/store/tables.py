@@ -40,6 +40,16 @@ joints = sa.Table(
     _counter("model_revision"),
     sa.Column("created_ns", sa.BigInteger, nullable=False),
     sa.Column("retired_ns", sa.BigInteger),
+    # Until then, the spec and the digest of the type that the state was made with.
+    sa.Column("former_spec", sa.Text),
+    sa.Column("former_type", sa.Text),
+)
+
+former_types = sa.Table(
+    "former_types",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("document", sa.Text, nullable=False),
 )
 
 joint_events = sa.Table(

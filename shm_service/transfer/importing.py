@@ -1,9 +1,10 @@
 """Put a file's readings into a joint or a logger. It is read through before any of it is sent."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from shm_connectors.batch import Batch
 from shm_connectors.errors import InputError
 from shm_connectors.files.batches import FileBatches
 from shm_connectors.files.matching import match_channels
@@ -138,6 +139,24 @@ def check_file(
     destination: Destination,
     progress: Progress | None = None,
 ) -> CheckedFile:
+    file = read_through(path, request, declared, progress=progress)
+    check_times(file, destination)
+    return file
+
+
+def check_times(file: CheckedFile, destination: Destination) -> None:
+    if file.span_ns:
+        with naming(file.path):
+            destination.check_times(*file.span_ns)
+
+
+def read_through(
+    path: Path,
+    request: ImportRequest,
+    declared: Declared | LoggerSetup,
+    keep: Callable[[Batch], None] = lambda _: None,
+    progress: Progress | None = None,
+) -> CheckedFile:
     notes = Notes()
     if isinstance(declared, LoggerSetup):
         request = replace(request, options=declared.under(request.options))
@@ -147,11 +166,14 @@ def check_file(
             channels = match_logger(tables, declared, request.options, *given)
         else:
             channels = match_channels(tables, declared, *given)
-        batches = FileBatches(path, request.joint, channels, request.options, progress=progress)
-        spans = [(batch.start_ns, batch.end_ns) for batch in batches]
-        span = (min(spans)[0], max(end for _, end in spans)) if spans else None
-        if span:
-            destination.check_times(*span)
+        batches = FileBatches(
+            path, request.joint, channels, request.options, request.backfill, progress=progress
+        )
+        spans = []
+        for batch in batches:
+            keep(batch)
+            spans.append((batch.start_ns, batch.end_ns))
+    span = (min(spans)[0], max(end for _, end in spans)) if spans else None
     warnings = notes.warnings + batches.notes.warnings
     return CheckedFile(path, request, channels, span, batches.last_line, warnings)
 
@@ -164,6 +186,14 @@ def send_file(
     file: CheckedFile, destination: Destination, progress: Progress | None = None
 ) -> Imported:
     request = file.request
+    batches = FileBatches(
+        file.path, request.joint, file.channels, request.options, request.backfill, False, progress
+    )
+    return send_batches(file, batches, destination)
+
+
+def send_batches(file: CheckedFile, batches: Iterable[Batch], destination: Destination) -> Imported:
+    request = file.request
     start, end = map(format_time, file.span_ns) if file.span_ns else (None, None)
     columns = {name: mapping.column for name, mapping in file.channels.items()}
     result = Imported(file.path.name, request.joint, columns, start, end, list(file.warnings))
@@ -171,9 +201,7 @@ def send_file(
     is_whole = not (request.options.growing or request.options.resume_line)
     if file.span_ns and is_whole and isinstance(destination, SiteDestination):
         result.import_id = destination.begin_import(request.joint, file.path.name, *file.span_ns)
-    for batch in FileBatches(
-        file.path, request.joint, file.channels, request.options, request.backfill, False, progress
-    ):
+    for batch in batches:
         for receipt in destination.send(batch):
             result.samples += receipt["samples"]
             result.stored += receipt["stored"]
@@ -192,6 +220,6 @@ def take_in_late(results: Sequence[Imported], destination: Destination) -> None:
     """Have the joint computed again if any of the readings are older than those processed."""
     if late := [result for result in results if result.late]:
         is_done = destination.reprocess(late[0].joint)
-        outcome = "the joint is computed again" if is_done else "run `shm reprocess` to count them"
+        outcome = "the joint is computed again" if is_done else "see the joint's warnings"
         for result in late:
             result.warnings.append(f"{result.late} samples are older than those held; {outcome}")

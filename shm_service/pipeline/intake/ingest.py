@@ -1,6 +1,5 @@
 """The one way in for readings: check a batch against its joint and the limits, then log it."""
 
-import shutil
 import time
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from shm_service.joints.logger import MAX_LOGGER_CHANNELS, LoggerSpec
 from shm_service.joints.registration import JointSpec
 from shm_service.settings import Settings
 from shm_service.store.admission import Receipt
+from shm_service.store.disk import disk_problem
 from shm_service.store.log import ReadingLog
 from shm_service.store.registry import Registry, check_name
 
@@ -90,7 +90,8 @@ class Ingest:
         self._log = log
         self._settings = settings
         self._specs: dict[str, _Known] = {}
-        self._free_bytes, self._free_read = 0, -float("inf")
+        self._disk_problem: str | None = None
+        self._disk_read = -float("inf")
 
     def submit(self, batch: Batch) -> Future[Receipt]:
         """Check a batch and append it. The future resolves once it is durable."""
@@ -142,10 +143,7 @@ class Ingest:
 
     def _check_disk(self) -> None:
         """Stop short of a full disk, so that what is stored can still be processed and alerted."""
-        if self._settings.state_url is not None:
-            return
-        if time.monotonic() - self._free_read > 1:
-            self._free_bytes = shutil.disk_usage(self._settings.data).free
-            self._free_read = time.monotonic()
-        if self._free_bytes < self._settings.min_free_bytes:
-            raise UnavailableError(f"the disk is nearly full: {self._free_bytes} bytes free", 60)
+        if time.monotonic() - self._disk_read > 1:
+            self._disk_problem, self._disk_read = disk_problem(self._settings), time.monotonic()
+        if self._disk_problem:
+            raise UnavailableError(self._disk_problem, 60)

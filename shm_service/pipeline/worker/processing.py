@@ -8,10 +8,12 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from shm_connectors.batch import Batch
+from shm_service.alerts.screened import close_left_over
 from shm_service.joints.wiring import parse_wiring
 from shm_service.pipeline.worker.commit import Finished
 from shm_service.pipeline.worker.recomputing import Replays
 from shm_service.pipeline.worker.saving import CACHED_JOINTS, Failure, SavedStates, finish
+from shm_service.pipeline.worker.sentry import Sentry
 from shm_service.pipeline.worker.slices import Job, run_slice, run_whole
 from shm_service.pipeline.worker.unsaved import Unsaved
 from shm_service.pipeline.worker.update import Update
@@ -54,8 +56,11 @@ class JointWorker:
         self._window_ns = window_ns
         self._saved = SavedStates(series.database, registry, window_ns)
         self._unsaved = Unsaved()
-        self._replays = Replays(registry, series, self._saved)
+        self._sentry = Sentry(series.database, registry)
+        self._replays = Replays(registry, series, self._saved, self._sentry)
         self._backlogs: dict[str, Job] = {}
+        # The backlogs that have gone back in time, and so may keep new readings waiting for long.
+        self._rewinding: set[str] = set()
         # The logger of each backlog that has one. Its joints take a slice of its log together,
         # so that the slice is decoded once, and none starts on the next until all are done.
         self._loggers: dict[str, str] = {}
@@ -95,10 +100,12 @@ class JointWorker:
         if hand_back:
             self._backlogs.clear()
             self._loggers.clear()
+            self._rewinding.clear()
         for joint, job in list(self._backlogs.items())[:_BACKLOGS_AT_ONCE]:
             if run_slice(job):
                 del self._backlogs[joint]
                 self._loggers.pop(joint, None)
+                self._rewinding.discard(joint)
         return found
 
     def process_in(self, connection: sa.Connection, joints: Collection[str]) -> None:
@@ -120,11 +127,17 @@ class JointWorker:
         self._replays.replay(joint, stop)
 
     def recomputations(self) -> Job:
-        """Every replay that is asked for, one after another."""
+        """Every replay that is asked for or that late readings need, one after another."""
+        self._replays.ask_for_late_readings()
+        close_left_over(self._database)
         while waiting := self._to_replay():
             for joint in waiting:
                 yield from self._replays.replaying(joint)
                 yield
+
+    def screening(self) -> Job:
+        """Look for overloads in the readings that have to wait."""
+        return self._sentry.screening(set(self._rewinding))
 
     def _to_replay(self) -> Sequence[str]:
         with self._database.read() as connection:
@@ -218,7 +231,10 @@ class JointWorker:
     def _saving(self, update: Update, job: Job) -> Job:
         failures: list[Failure] = []
         with _noting_failure(update.stream, failures):
-            yield from job
+            for _ in job:
+                if update.rewound_to_ns is not None:
+                    self._rewinding.add(update.joint.id)
+                yield
         self._save([] if failures else [update], failures)
 
     def _save(self, updates: Iterable[Update], earlier: Iterable[Failure] = ()) -> None:

@@ -1,4 +1,4 @@
-"""Compute a joint again, after a change of its set-up or on request."""
+"""Compute a joint again, after a change of its set-up, for late readings or on request."""
 
 import logging
 import threading
@@ -6,28 +6,62 @@ import time
 
 import sqlalchemy as sa
 
+from shm_connectors.timestamps import format_time
+from shm_service.pipeline.intake import dead_letters
+from shm_service.pipeline.intake.dead_letters import Letter
 from shm_service.pipeline.worker.saving import RETRY_NS, SavedStates, finish
+from shm_service.pipeline.worker.sentry import Sentry
 from shm_service.pipeline.worker.slices import Job
 from shm_service.pipeline.worker.update import Update
-from shm_service.store import feeds, streams, tables
+from shm_service.store import feeds, late_readings, streams, tables
 from shm_service.store.registry import Registry
 from shm_service.store.series import SeriesStore
+from shm_service.store.states import can_go_back
 from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
 
 log = logging.getLogger(__name__)
 
 
 class Replays:
-    def __init__(self, registry: Registry, series: SeriesStore, saved: SavedStates) -> None:
+    def __init__(
+        self,
+        registry: Registry,
+        series: SeriesStore,
+        saved: SavedStates,
+        sentry: Sentry | None = None,
+    ) -> None:
         self._database = series.database
         self._registry = registry
         self._series = series
         self._saved = saved
+        self._sentry = sentry or Sentry(series.database, registry)
 
     def replay(self, joint: str, stop: threading.Event | None) -> None:
         for _ in self.replaying(joint):
             if stop is not None and stop.is_set():
                 return
+
+    def ask_for_late_readings(self) -> None:
+        """Have each joint computed again whose late readings have waited long enough."""
+        now_ns = time.time_ns()
+        with self._database.read() as connection:
+            found = [Stream(*row) for row in connection.execute(late_readings.WITH_LATE_READINGS)]
+            due = [each.joint for each in found if late_readings.is_due(connection, each, now_ns)]
+        if due:
+            with self._database.write() as connection:
+                for stream in streams.lock(connection, due).values():
+                    self._report_if_too_old(connection, stream)
+                streams.request_replay(connection, tables.streams.c.joint.in_(due), END_NS)
+
+    def _report_if_too_old(self, connection: sa.Connection, stream: Stream) -> None:
+        late = None if self._series.archive else late_readings.waiting(connection, stream)
+        if late and not can_go_back(connection, stream, late.start_ns):
+            start = format_time(late.start_ns)
+            reason = (
+                f"late readings from {start} on were checked for overloads, but not all can be "
+                "counted, because retention has removed the readings around them"
+            )
+            dead_letters.keep(connection, [(Letter("late", start, stream.joint, b""), reason)])
 
     def replaying(self, joint: str) -> Job:
         """The joint's old state stands until the new one is whole."""
@@ -37,6 +71,9 @@ class Replays:
             return
         try:
             update = self._rewound(stream, stream.replay_from_ns)
+            if update.late_samples_taken:
+                # A replay pages only for what holds at its end, so their overloads go first.
+                yield from self._sentry.screening_one(joint, with_new=False)
             for batch in update.stored_until(self._series, END_NS):
                 yield from update.taking([batch])
                 update.checkpoint()
@@ -53,9 +90,14 @@ class Replays:
         from_scratch = from_ns == BEGINNING_NS
         with self._database.read() as connection:
             update = self._saved.begin(connection, stream, fresh=from_scratch)
+            archived = self._series.archive is not None
+            late_ns = late_readings.replay_start(
+                connection, stream, time.time_ns(), archived=archived
+            )
+            from_ns = from_ns if late_ns is None else min(from_ns, late_ns)
             if from_ns <= update.time_ns:
                 update.rewind(connection, self._series, from_ns)
-            if from_scratch:
+            if from_scratch or late_ns is not None:
                 feeds.take_late(connection, stream)
                 update.late_samples_taken = stream.late_samples
         update.requested = True

@@ -1,7 +1,8 @@
 """The order in which one thread does all the work that follows from readings.
 
-Each round takes every joint's new readings first. What is left of the round goes, a slice at a
-time and in turn, to the long work: backlogs, one recomputation, and upkeep.
+Each round takes every joint's new readings first, and screens those that must wait for overloads.
+What is left of the round goes, a slice at a time and in turn, to the long work: backlogs, one
+recomputation, and upkeep.
 """
 
 import math
@@ -44,11 +45,13 @@ class Scheduler:
         self._worker = worker
         self._recomputing = _Recurring(worker.recomputations, _RECOMPUTE_POLL_S)
         self._upkeep = _Recurring(upkeep, upkeep_s)
+        self._screening = _Recurring(worker.screening, ROUND_S)
 
     def run_round(self) -> bool:
         """True if the next round should follow at once."""
         began = time.monotonic()
         busy = self._worker.process_pending(quick_only=True)
+        busy |= self._screening.take_turn()
         spent = time.monotonic() - began
         ends = began + max(ROUND_S, (1 + _LONG_SHARE) * spent)
         while more := self._give_turns():
@@ -67,6 +70,7 @@ class Scheduler:
         self._worker.process_bulky(hand_back=True)
         self._recomputing.abandon()
         self._upkeep.abandon()
+        self._screening.abandon()
 
     def _give_turns(self) -> bool:
         turns = self._worker.process_bulky, self._recomputing.take_turn, self._upkeep.take_turn

@@ -18,8 +18,10 @@ from shm_connectors.files.source import UnpackedSizeError
 from shm_service.errors import TooLargeError
 from shm_service.pipeline.runtime import Runtime
 from shm_service.transfer import importing
+from shm_service.transfer.apart import run_apart
 from shm_service.transfer.destinations import Local
 from shm_service.transfer.importing import Imported, ImportRequest
+from shm_service.transfer.spooling import spool_file, spooled_batches
 from shm_service.web.api.access import Access
 
 _BINARY = {"type": "string", "format": "binary"}
@@ -81,9 +83,11 @@ def as_parameters(message: str) -> str:
 
 def _import(service: Runtime, access: Access, path: Path, request: ImportRequest) -> Imported:
     destination = Local(service, False, access.allows("admin"), request.is_logger)
+    spool = path.with_name(".frames")
     with advising_parameters():
         declared = importing.recipient(destination, request)
-        checked = importing.check_file(path, request, declared, destination)
-    result = importing.send_file(checked, destination)
+        checked = run_apart(path.parent, spool_file, path, request, declared, spool)
+        importing.check_times(checked, destination)
+    result = importing.send_batches(checked, spooled_batches(spool), destination)
     importing.take_in_late([result], destination)
     return replace(result, warnings=[as_parameters(warning) for warning in result.warnings])

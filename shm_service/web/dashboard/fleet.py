@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS, format_time
 from shm_service.alerts.documents import Alert
-from shm_service.alerts.inbox import SILENT_JOINTS, open_alerts_of
+from shm_service.alerts.inbox import open_alerts_of
 from shm_service.answers import queries
 from shm_service.answers.queries import RankedJoint
 from shm_service.pipeline.runtime import Runtime
@@ -115,8 +115,7 @@ def overview(service: Runtime, structure: str | None, held_to: str | None) -> Ov
         sa.func.count().filter(
             joint_summaries.c.status == "healthy",
             streams.c.newest_ns < now_ns - _OLD_NS,
-            streams.c.error.is_(None),
-            joints.c.id.not_in(SILENT_JOINTS),
+            ~queries.UNWATCHED,
         ),
     )
     earliest = in_service.where(due.is_not(None)).order_by(due, joints.c.id).limit(1)

@@ -301,7 +301,9 @@ def test_sun_on_one_side_is_no_load_event():
     sunny = slice(50 * ROWS, None)
     wander = traffic.channels["f"][sunny].copy()
     for name, values in traffic.channels.items():
-        values[sunny] = {"a": 0.6, "e": 0.6}.get(name, 0.02) * wander + random.normal(0, 0.4, len(wander))
+        values[sunny] = {"a": 0.6, "e": 0.6}.get(name, 0.02) * wander + random.normal(
+            0, 0.4, len(wander)
+        )
     joint = Joint(against("a"), gaps="idle").feed(traffic)
     assert joint.fired("damage") == []
     assert joint.view().status != "healthy"

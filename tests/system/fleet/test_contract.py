@@ -149,14 +149,15 @@ def test_values_and_odd_names_come_back_exactly(served):
     assert served.state(joint) == before
 
 
-def test_late_readings_are_reported_and_a_reprocess_takes_them_in(served, joint):
+def test_late_readings_are_reported_and_taken_in(served, joint):
     whole = ageing(joint)
     first, late, *rest = pieces(whole, 1000)
     send_in_step(served, [first, *rest])
     wait_until_trimmed(served, joint, late.end_ns)
     served.send(late)
-    wait_until(lambda: served.state(joint)["readings"]["late_samples"] == 1000, "it is reported")
-    assert served.state(joint)["samples"] == len(whole) - 1000
+    assert assert_as_one_pass(served, whole)["readings"]["late_samples"] == 0
+    (issue,) = served.get(f"{joint_path(joint)}/reading-issues")["items"]
+    assert (issue["kind"], issue["count"]) == ("late", 1000)
     assert raw_readings(served, joint) == as_raw(whole)
     if "kafka_servers" in served.settings:
         shm_json("reprocess", joint, env=served.env)

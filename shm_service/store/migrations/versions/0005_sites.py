@@ -1,4 +1,4 @@
-"""Loggers, retired and renamed joints, imports and withdrawals."""
+"""Loggers, retired and renamed joints, imports, withdrawals and screened overloads."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -11,6 +11,16 @@ _ROW_ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 def upgrade() -> None:
     op.add_column("joints", sa.Column("retired_ns", sa.BigInteger()))
+    for name in ("former_spec", "former_type"):
+        op.add_column("joints", sa.Column(name, sa.Text()))
+    op.create_table(
+        "former_types",
+        sa.Column("digest", sa.Text(), primary_key=True),
+        sa.Column("document", sa.Text(), nullable=False),
+    )
+    op.add_column(
+        "alerts", sa.Column("screened", sa.Boolean(), nullable=False, server_default=sa.false())
+    )
     for name in ("wiring", "positions", "origin", "moved_to"):
         op.add_column("streams", sa.Column(name, sa.Text()))
     op.add_column(

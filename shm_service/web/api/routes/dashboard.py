@@ -4,11 +4,12 @@ from typing import Annotated, Literal, get_args
 from urllib.parse import quote
 
 from fastapi import APIRouter, Form, Query, Request, Response
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, RedirectResponse
 
 from shm_connectors.units import ROLES
 from shm_service.alerts import inbox, silences, webhooks
 from shm_service.alerts.formats import Format
+from shm_service.alerts.service_alarm import SERVICE
 from shm_service.answers import queries
 from shm_service.joints.rule_metrics import Kind
 from shm_service.pipeline.runtime import Runtime
@@ -52,7 +53,11 @@ def fleet_page(
         limit=_PAGE_ROWS,
         offset=offset,
     )
+    with service.database.read() as connection:
+        troubles = inbox.list_alerts(connection, inbox.AlertFilter(SERVICE, state="open"))[0]
     context = {
+        # What is set aside may be another structure's, but a full disk concerns everyone.
+        "troubles": [each for each in troubles if not access.structure or each.group == "disk"],
         "overview": fleet.overview(service, shown, access.structure),
         "rows": fleet.rows(service, ranked),
         "filters": {"search": search, "structure": structure, "status": status},
@@ -64,6 +69,8 @@ def fleet_page(
 
 @_pages.get("/joints/{id:path}")
 def joint_page(request: Request, id: str, service: Service, access: Reader) -> Response:
+    if id == SERVICE:
+        return RedirectResponse("/alerts", 303)
     if queries.stream(service, id).is_logger:
         # Alerts link here by the name that they stand under.
         return logger_page(request, id, service, access)
@@ -87,7 +94,7 @@ def what_if_page(
     load_percent: Annotated[int, Query(ge=1, le=10_000)],
 ) -> Response:
     access.joint(service, joint)
-    now = queries.current(service, joint)
+    now = queries.up_to_date(service, joint)
     context = {
         "answer": what_if(now.config, now.state, Plan(load_factor=load_percent / 100)),
         "known": what_if(now.config, now.state, Plan()).warnings,

@@ -17,7 +17,7 @@ router = APIRouter(prefix="/v1/joints/{id}", tags=["condition"])
 def post_what_if(id: str, plan: Plan, service: Service, access: Reader) -> WhatIfAnswer:
     """Remaining life and the latest inspection date under other loads. Nothing is changed."""
     access.joint(service, id)
-    current = queries.current(service, id)
+    current = queries.up_to_date(service, id)
     return what_if(current.config, current.state, plan)
 
 
@@ -27,7 +27,7 @@ def post_what_if(id: str, plan: Plan, service: Service, access: Reader) -> WhatI
 def get_specimen(id: str, service: Service, access: Reader) -> Response:
     """A failed joint's history as a zipped campaign folder of one specimen."""
     access.joint(service, id)
-    files = specimen_files(queries.current(service, id).config, queries.assessments(service, id))
+    files = specimen_files(queries.up_to_date(service, id).config, queries.assessments(service, id))
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for path, text in files.items():

@@ -14,6 +14,7 @@ from shm_service.joints.site import read_site
 from shm_service.joints.site_text import site_text
 from shm_service.lab.option_pairs import units_of
 from shm_service.pipeline.sites import SitePlan, apply_site, stored_site, structure_names
+from shm_service.transfer.apart import run_apart
 from shm_service.transfer.site_draft import Draft, draft_site
 from shm_service.web.api.access import Admin, Reader, Service
 from shm_service.web.api.routes.files import UploadOptions
@@ -67,5 +68,7 @@ async def draft_from_file(
     async with received(request) as path:
         with advising_parameters():
             given = units_of(options.unit), options.structure, options.logger
-            draft = await run_in_threadpool(draft_site, [path], reading, *given)
+            draft = await run_in_threadpool(
+                lambda: run_apart(path.parent, draft_site, [path], reading, *given)
+            )
     return replace(draft, warnings=[as_parameters(warning) for warning in draft.warnings])

@@ -59,7 +59,7 @@ def test_a_backlog_taken_at_once(service):
     assert_as_one_pass(service)
 
 
-def test_late_readings_wait_for_a_reprocess_and_rewinds_leave_them_out(service):
+def test_rewinds_leave_late_readings_out_and_a_replay_takes_them_in(service):
     first, late, *middle, before_last, last = pieces(WHOLE, 1000)
     feed(service, [first, *middle, late, last, before_last])
     state = condition.state(service, queries.current(service, "j"))
@@ -71,14 +71,16 @@ def test_late_readings_wait_for_a_reprocess_and_rewinds_leave_them_out(service):
     assert queries.stream(service, "j").late_samples == 0
 
 
-def test_a_corrected_unit_recomputes_and_the_old_answer_is_not_shown(service, monkeypatch):
+def test_a_corrected_unit_recomputes_and_the_old_answer_is_marked(service, monkeypatch):
     monkeypatch.setattr(queries, "_REPLAY_WAIT_S", 0)
     wrong = STRAIN_AND_LOAD | {"f": {"role": "load", "unit": "lbf"}}
     service.registry.put_joint("j", JointSpec(**dict(SPEC) | {"channels": wrong}))
     feed(service, pieces(WHOLE, 5000))
     service.registry.put_joint("j", SPEC)
     with pytest.raises(UnavailableError, match="computed again"):
-        queries.current(service, "j")
+        queries.up_to_date(service, "j")
+    former = condition.state(service, queries.current(service, "j"))
+    assert former.readings.recomputing and "the answer from before" in former.warnings[-1]
     drain(service)
     assert_as_one_pass(service)
 
