@@ -96,7 +96,7 @@ def _unlikeness(alert: Episode, is_open: bool, row: Row) -> tuple[bool, int, boo
 
 
 def _new_id(connection: sa.Connection, joint: str, alert: Episode, claimed: set[str]) -> str:
-    """The processor's own, unless that names an alert which stands or which anyone has heard of."""
+    """The processor's own, unless another alert has it. Damage that was withdrawn may return."""
     holder = connection.execute(sa.select(alerts).where(alerts.c.id == alert.id)).first()
-    is_spare = holder is None or (holder.withdrawn and holder.told is None)
+    is_spare = holder is None or (holder.withdrawn and alert.kind != "overload")
     return alert.id if is_spare and alert.id not in claimed else timed_id(joint, alert)

@@ -84,13 +84,7 @@ def _holding(scope: str) -> Callable[[Request], Awaitable[Access]]:
     return caller
 
 
-async def _caller(request: Request) -> Access:
-    access: Access = request.state.access
-    return access
-
-
 Service = Annotated[Runtime, Depends(_service)]
-Caller = Annotated[Access, Depends(_caller)]
 Reader = Annotated[Access, Depends(_holding("read"))]
 Ingester = Annotated[Access, Depends(_holding("ingest"))]
 Admin = Annotated[Access, Depends(_holding("admin"))]

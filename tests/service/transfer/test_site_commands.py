@@ -11,6 +11,7 @@ from tests.support.ageing_joint import pieces
 from tests.support.bridge import ROWS, crossings, step
 from tests.support.cli import run_shm
 from tests.support.dashboard import make_key
+from tests.support.servers import wait_until
 from tests.support.service import Served, checked
 from tests.support.sites import bridge_site, write_csv
 
@@ -154,7 +155,7 @@ def test_a_key_reaches_only_its_own_structure(tmp_path):
             return served.http.request(method, path, headers=headers, **more).status_code
 
         other, sender = make_key(served, "admin", "tower"), make_key(served, "ingest", "bridge")
-        assert status(sender, "GET", "/v1/loggers/deck") == 200
+        wait_until(lambda: status("none", "GET", "/v1/loggers") == 401, "the keys are in force")
         assert status(sender, "POST", "/v1/loggers/deck/readings", json=body) == 200
         assert status(other, "POST", "/v1/sites", json={"text": bridge_site()}) == 403
         assert status(other, "GET", "/v1/sites/bridge") == 403

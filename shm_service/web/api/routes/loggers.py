@@ -15,7 +15,7 @@ from shm_service.pipeline.sites import apply_site
 from shm_service.store import feeds, streams
 from shm_service.store.admission import Receipt
 from shm_service.transfer.importing import Imported
-from shm_service.web.api.access import Access, Admin, Caller, Ingester, Reader, Service
+from shm_service.web.api.access import Access, Admin, Ingester, Reader, Service
 from shm_service.web.api.pagination import Limit, Offset, Page, Span
 from shm_service.web.api.routes import readings
 from shm_service.web.api.routes.files import UploadOptions
@@ -71,10 +71,7 @@ def put_logger(
 
 
 @router.get("/{id}")
-def get_logger(id: str, service: Service, access: Caller) -> LoggerSpec:
-    """A key that only sends may ask too, since this says how the logger's files are read."""
-    if not access.allows("ingest"):
-        access.require_scope("read")
+def get_logger(id: str, service: Service, access: Reader) -> LoggerSpec:
     return access.logger(service, id)
 
 

@@ -2,11 +2,13 @@
 
 import gzip
 import json
+from dataclasses import replace
 
 import pytest
 
 from tests.support.ageing_joint import ageing_joint, pieces
 from tests.support.cli import run_shm, shm_json
+from tests.support.servers import wait_until
 from tests.support.service import STRAIN_AND_LOAD, Served
 
 BATCH = {"start": "2026-01-01T00:00:00Z", "rate_hz": 100, "channels": {"sg1": [1.5, None, 0.1]}}
@@ -141,15 +143,16 @@ def test_a_type_can_be_copied_but_a_built_in_one_not_replaced(served):
     assert_problem(answer, 409, "type")
 
 
-def test_reprocess_takes_late_readings_in_beside_a_running_service(served):
+def test_late_readings_are_taken_in_and_very_late_ones_by_a_reprocess(served):
     served.register("late")
     early, *rest = pieces(ageing_joint("late"), 2000)
     assert [served.send(part)["late"] for part in [*rest, early]][-1] == 2000
-    assert served.state("late")["samples"] == 22_000
-    assert shm_json("reprocess", "late", "--data", served.data) == [
-        {"joint": "late", "samples": 24_000, "late_samples": 2000}
-    ]
+    wait_until(lambda: served.state("late")["samples"] == 24_000, "they are taken in")
     assert served.state("late")["damage_index"] == served.state("worn")["damage_index"]
+    served.send(replace(early, time_ns=early.time_ns - 100 * 86_400 * 10**9))
+    assert shm_json("reprocess", "late", "--data", served.data) == [
+        {"joint": "late", "samples": 26_000, "late_samples": 2000}
+    ]
 
 
 def test_events_through_the_command_line(served):
