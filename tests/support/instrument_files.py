@@ -134,6 +134,35 @@ def wavematrix():
     )
 
 
+def catman_sheet():
+    return text(
+        "File name: test.bin",
+        *("Time  1 - default sample rate;Strain;Load", "s;µm/m;kN", "CH 1;CH 2;CH 3"),
+        ";".join(["250.00 ms (4 Hz)"] * 3),
+        *("Serial no.;Serial no.;Serial no.", "1;2;2", "Zero;Zero;Zero"),
+        *rows(seconds(), ";"),
+    )
+
+
+def sensorconnect():
+    return text(
+        *("FILE_INFO", "Version,2", "", "CHANNEL_INFO", "Channel,Type,Unit,UnitSymbol"),
+        *("Strain,f,Microstrain,µm/m", "Load,f,Kilonewtons,kN", "", "DATA_START"),
+        "Time,Strain,Load",
+        *rows([str(time) for time in TIMES], ","),
+    )
+
+
+def labelled():
+    return text(
+        "Scale ready",
+        *(
+            f"time: {second} s, Strain: {strain} µm/m, Load: {load} kN"
+            for second, strain, load in zip(SECONDS, STRAIN, LOAD, strict=True)
+        ),
+    )
+
+
 def excel():
     import openpyxl
 
@@ -194,6 +223,9 @@ FORMS = {
     "mts": (mts_793, "mts-793"),
     "testsuite": (mts_testsuite, "mts-testsuite"),
     "wavematrix": (wavematrix, "wavematrix-tracking"),
+    "catman sheet": (catman_sheet, "catman"),
+    "sensorconnect": (sensorconnect, "sensorconnect"),
+    "labelled": (labelled, "labelled"),
     "excel": (excel, "excel"),
     "parquet": (parquet, "parquet"),
     "tdms": (tdms, "tdms"),

@@ -1,10 +1,12 @@
 """Text with one heading and one table: CSV and its kin, TOA5, WaveMatrix and TestSuite."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.body import Body
+from shm_connectors.files.catman_sheet import by_rate, find_catman_sheet
 from shm_connectors.files.cells import (
     ONE_COLUMN,
     SPACES,
@@ -17,6 +19,7 @@ from shm_connectors.files.headers import key_of
 from shm_connectors.files.layout import Layout, find_layout, stated_layout, trimmed
 from shm_connectors.files.table import Notes, ReadOptions, Table
 from shm_connectors.files.text import FIRST_BLOCK_CHARS, Block
+from shm_connectors.units import quantity_of
 
 _TAIL_LINES = 100
 
@@ -33,6 +36,12 @@ def read_delimited(
 ) -> Iterator[Table]:
     separator = separator_of(first, options)
     rows = split_lines([*first.lines(), first.unfinished][:2000], 1, separator)
+    if sheet := find_catman_sheet(rows):
+        body = Body("catman", sheet.layout, options, notes, separator)
+        blocks, whole = chain([first], rest), replace(options, resume_line=0)
+        tables = read_body(body, blocks, sheet.layout.data_line, separator, whole, False)
+        yield from by_rate(tables, sheet.steps, {})
+        return
     file_format, layout = recognise(rows, notes, separator == SPACES)
     is_logger = file_format == "toa5"
     # Campbell loggers always write a decimal point, but a spreadsheet may have saved it since.
@@ -48,6 +57,8 @@ def recognise(rows: Sequence[Row], notes: Notes, by_spaces: bool = False) -> tup
     signature = rows[0][1][0].upper() if rows else ""
     if signature == "TOA5":
         return "toa5", _toa5_layout(rows)
+    if signature == "FILE_INFO" and any(cells[0] == "DATA_START" for _, cells in rows):
+        return "sensorconnect", _sensorconnect_layout(rows)
     layout = find_layout(rows, notes, by_spaces)
     names = {key_of(name) for name in layout.names}
     titles = {cells[0].partition(":")[0].casefold() for cells in layout.preamble}
@@ -66,6 +77,24 @@ def _toa5_layout(rows: Sequence[Row]) -> Layout:
     header = [row for row in rows[:4] if row[0] < data_line]
     units = next((cells for line, cells in header if line == names_line + 1), [])
     return stated_layout(trimmed(names), units, data_line, header)
+
+
+def _sensorconnect_layout(rows: Sequence[Row]) -> Layout:
+    """MicroStrain's export lists the channels and their units above a line DATA_START."""
+    marker = next(at for at, (_, cells) in enumerate(rows) if cells[0] == "DATA_START")
+    if len(rows) < marker + 3:
+        raise InputError("the file has no rows of data")
+    units: dict[str, str] = {}
+    keys: list[str] = []
+    for _, cells in rows[:marker]:
+        keys = cells if cells[0] == "Channel" else keys
+        # An equation may hold separators of its own, so the last cells are counted from the end.
+        facts = dict(zip(reversed(keys), reversed(cells), strict=False))
+        stated = [facts.get("UnitSymbol", ""), facts.get("Unit", "")]
+        units[cells[0]] = next(filter(quantity_of, stated), stated[0])
+    names = trimmed(rows[marker + 1][1])
+    data_line = rows[marker + 2][0]
+    return stated_layout(names, [units.get(name, "") for name in names], data_line)
 
 
 def read_body(

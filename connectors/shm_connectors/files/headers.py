@@ -27,31 +27,33 @@ def key_of(name: str) -> str:
 _WORDS = _meanings(
     {
         "time": "time timestamp datetime ts elapsed epoch unix utc seconds zeit zeitstempel "
-        "uhrzeit laufzeit tiempo hora temps heure horodatage tempo ora tijd czas tid время "
+        "uhrzeit laufzeit tiempo hora temps heure horodatage tempo ora tijd czas čas tid время "
         "时间 時間 時刻 시간",
         "date": "date datetime timestamp datum zeitstempel fecha data horodatage дата 日期 日付",
         "load": "load force kraft last carga fuerza charge effort forza carico força kracht siła "
-        "stress spannung contrainte нагрузка сила 载荷 荷重 力 하중",
+        "obciążenie síla zatížení stress spannung contrainte naprężenie нагрузка сила 载荷 负荷 "
+        "載荷 荷重 力 하중",
         "displacement": "displacement disp displ position stroke extension elongation deflection "
         "slip lvdt weg verschiebung desplazamiento posición déplacement spostamento deslocamento "
-        "verplaatsing przemieszczenie перемещение 位移 変位 변위",
+        "verplaatsing przemieszczenie перемещение 位移 伸长 変位 변위",
         "strain": "strain microstrain eps epsilon ε exx sg dms dehnung deformación déformation "
-        "deformazione deformação rek odkształcenie деформация 应变 ひずみ 변형률",
+        "deformazione deformação rek odkształcenie деформация 应变 應變 ひずみ 변형률",
         "temperature": "temperature temp temperatur temperatura temperatuur температура 温度 온도",
         "cycle_count": "cycle cycles ncycles kilocycles cyclecount zyklus zyklen lastspiel "
         "lastspiele lastspielzahl lastwechsel ciclo ciclos cicli recuento cykl цикл циклы "
         "循环 周次 サイクル",
         "stiffness": "stiffness modulus steifigkeit rigidez raideur rigidité rigidezza "
         "stijfheid sztywność жесткость 刚度 剛性",
-        "maximum": "max maximum maximo peak",
-        "minimum": "min minimum minimo valley",
-        "mean": "mean mittelwert",
-        "range": "range cyclic",
-        "amplitude": "amplitude amp",
+        "maximum": "max maximum maximo peak 最大",
+        "minimum": "min minimum minimo valley 最小",
+        "mean": "mean mittelwert 平均",
+        "range": "range cyclic 范围",
+        "amplitude": "amplitude amp 幅值 振幅",
         "reference": "reference ref referenz referencia",
-        "command": "command cmd setpoint demand error sollwert befehl comando consigne",
+        "command": "command cmd setpoint demand error sollwert befehl comando consigne 命令 指令",
     }
 )
+_UNSPACED = [word for known in _WORDS.values() for word in known if "\u3040" < word < "\ua000"]
 
 SECONDS_PER = {
     spelling: seconds
@@ -80,6 +82,8 @@ def meanings_of(name: str) -> frozenset[str]:
     """Which of time, load, strain, maximum and so on the words of a name speak of."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
     words = {word.rstrip("0123456789") for word in key_of(spaced).split("_")}
+    # Chinese and Japanese are written without spaces, so their words are found within others.
+    words |= {word for word in _UNSPACED if word in name} if not name.isascii() else set()
     return frozenset(meaning for meaning, known in _WORDS.items() if words & known)
 
 
@@ -130,6 +134,35 @@ def _fits(name: str, unit: str, bare: bool) -> bool:
         # A lone letter is as often a position: north, middle, gauge F.
         return quantity in meanings and (not bare or unit == "N" or folded == "c")
     return quantity in meanings or folded not in ("in", "me", "%", "percent", "pa", "kp", "tf")
+
+
+def names_over(words: Sequence[str], units: Sequence[str]) -> list[str] | None:
+    """Part a heading that has only spaces in it, by the word in each name that fits its unit.
+
+    >>> names_over("Running Time Ch 1 Force Strain 2".split(), ["s", "N", "mm/mm"])
+    ['Running Time', 'Ch 1 Force', 'Strain 2']
+    """
+    if len(words) == len(units):
+        return list(words)
+    names, at = [], 0
+    for unit in units:
+        quantity = "time" if unit.casefold() in SECONDS_PER else quantity_of(unit)
+        ends = (
+            end
+            for end, word in enumerate(words[at:], start=at + 1)
+            if quantity in meanings_of(word) or (quantity == "cycle_count" and word == "Count")
+        )
+        if (end := next(ends, None)) is None:
+            return None
+        while end < len(words) and _ends_a_name(words[end]):
+            end += 1
+        names.append(" ".join(words[at:end]))
+        at = end
+    return names if at == len(words) else None
+
+
+def _ends_a_name(word: str) -> bool:
+    return word.isdigit() or bool(meanings_of(word) & {"command", "maximum", "minimum"})
 
 
 def distinct_names(names: Sequence[str], units: Sequence[str]) -> list[str]:

@@ -187,7 +187,9 @@ def _regrouped(words: Sequence[str], width: int) -> list[str]:
             cells[-1] += f" {word}"
         else:
             cells.append(word)
-    # Names with spaces in them cannot be told from their neighbours.
+    if len(cells) != width:
+        # Names with spaces in them can be told apart only where each ends in its unit.
+        cells = re.split(r"(?<=[)\]]) ", " ".join(words))
     return cells if len(cells) == width else []
 
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.body import Body
-from shm_connectors.files.cells import Row, is_value
+from shm_connectors.files.cells import SPACES, Row, is_value
 from shm_connectors.files.dates import stamp_kind
 from shm_connectors.files.delimited import separator_of
-from shm_connectors.files.headers import SECONDS_PER, looks_like_unit
+from shm_connectors.files.headers import SECONDS_PER, looks_like_unit, meanings_of, names_over
 from shm_connectors.files.layout import stated_layout, trimmed
 from shm_connectors.files.numbers import parse_number
 from shm_connectors.files.sections import read_sections, starts_like_number
@@ -58,7 +58,9 @@ def read_mts(
                 stored_at = None
             elif stored_at is None:
                 stored_at = _stored_at(cells)
-        if table_heading := _names_and_units(run.heading, run.rows[0][1]):
+        if table_heading := _names_and_units(
+            run.heading, run.rows[0][1], separator == SPACES, notes
+        ):
             key = ((title,), *table_heading)
             if key not in sections:
                 layout = stated_layout(*table_heading, 0)
@@ -86,6 +88,9 @@ def read_mts(
 
 def _is_data(cells: Sequence[str]) -> bool:
     first = cells[0] or next(cell for cell in cells if cell)
+    # The first of a row of names may be a serial number.
+    if any(cell[:1].isalpha() and meanings_of(cell[:200]) for cell in cells[1:]):
+        return False
     return starts_like_number(first) and (
         is_value(first) or any(map(is_value, cells)) or len(cells) == 1
     )
@@ -115,15 +120,25 @@ def _stored_at(cells: Sequence[str]) -> float | None:
 
 
 def _names_and_units(
-    heading: Sequence[Row], values: Sequence[str]
+    heading: Sequence[Row], values: Sequence[str], by_spaces: bool, notes: Notes
 ) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
-    rows = [
-        trimmed([" ".join(cell.split()) for cell in cells])
-        for _, cells in heading[-2:]
-        if not any(map(is_value, cells))
-    ]
-    if len(rows) == 2 and any(map(looks_like_unit, rows[1])) and len(rows[0]) >= len(rows[1]):
-        return rows[0], rows[1]
-    if rows and len(set(rows[-1])) == len(trimmed(values)) > 1:
+    rows = [trimmed([" ".join(cell.split()) for cell in cells]) for _, cells in heading[-2:]]
+    if not rows or any(map(is_value, rows[-1])):
+        return None
+    names, units = rows[0], rows[-1]
+    # A channel may be named by its serial number, but a title is no row of names.
+    if len(rows) == 2 and any(map(looks_like_unit, units)) and not _dated_title(names):
+        if by_spaces:
+            units = tuple(" ".join(units).split())
+        if by_spaces and len(names) != len(units):
+            if not (parted := names_over(" ".join(names).split(), units)):
+                notes.add(
+                    f"the names {' '.join(names)[:200]!r} have only spaces between them and cannot "
+                    "be told apart; the columns are called 'column 1' and so on"
+                )
+            names = tuple(parted or [""] * len(units))
+        if len(names) >= len(units):
+            return names, units
+    if len(set(rows[-1])) == len(trimmed(values)) > 1:
         return rows[-1], ()
     return None

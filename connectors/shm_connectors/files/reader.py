@@ -7,18 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from shm_connectors.errors import InputError
-from shm_connectors.files import catman, lvm, mts
-from shm_connectors.files.delimited import read_delimited
+from shm_connectors.files.formats import read_tables
 from shm_connectors.files.headers import key_of, meanings_of
 from shm_connectors.files.interleaved import Places
 from shm_connectors.files.long_table import by_channel
 from shm_connectors.files.numbers import without_fill_values
-from shm_connectors.files.source import ZIP, Progress, Source, open_source
+from shm_connectors.files.source import Progress, open_source
 from shm_connectors.files.table import Notes, ReadOptions, Table, concatenate, listed
-from shm_connectors.files.text import read_blocks
 
 AS_IT_SAYS = ReadOptions()
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @contextmanager
@@ -57,7 +54,7 @@ def read_runs(
     with naming(path), open_source(path, options, notes) as source:
         is_member = source.member is not None and options.part is not None
         wanted = None if is_member or options.part is None else key_of(options.part)
-        for run in _tables(source, options, notes):
+        for run in read_tables(source, options, notes):
             if progress:
                 progress(source.share_read)
             if not run.rows:
@@ -98,38 +95,6 @@ def read_table(path: Path, options: ReadOptions = AS_IT_SAYS) -> Table:
 
 def several_parts(names: Iterable[str], what: str = "a table") -> InputError:
     return InputError(f"several parts hold {what}: {listed(names)}; choose one with --part")
-
-
-def _tables(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Table]:
-    # The libraries behind the binary formats are slow to import.
-    if source.head.startswith(b"TDSm"):
-        from shm_connectors.files.tdms import read_tdms
-
-        return read_tdms(source.seekable(), options, notes)
-    if source.head.startswith((b'"TOB1"', b'"TOB2"', b'"TOB3"')):
-        raise InputError("is a binary Campbell file; convert it to TOA5 first")
-    if source.head.startswith(b"TDSh"):
-        raise InputError("is the index of a TDMS file; give the .tdms file itself")
-    if source.head.startswith(b"PAR1") and not source.head[4:5].isalnum():
-        from shm_connectors.files.parquet import read_parquet
-
-        return read_parquet(source.seekable(), options, notes)
-    if source.head.startswith((ZIP, _OLD_EXCEL)):
-        from shm_connectors.files.workbook import read_workbook
-
-        return read_workbook(source.seekable(), options, notes)
-    blocks = read_blocks(source, options, notes)
-    first = next(blocks)
-    if re.match(r'\s*(\[\s*)?\{\s*"|\s*<[?!a-zA-Z][^>]*>\s*<', first.text or first.unfinished):
-        raise InputError("is JSON, XML or HTML, not a table; export it as CSV")
-    for signature, read in (
-        (catman.SIGNATURE, catman.read_catman),
-        (lvm.SIGNATURE, lvm.read_lvm),
-        (mts.SIGNATURE, mts.read_mts),
-    ):
-        if signature.match(first.text):
-            return read(first, blocks, options, notes)
-    return read_delimited(first, blocks, options, notes)
 
 
 def _cleaned(table: Table, options: ReadOptions, notes: Notes) -> Table:

@@ -1,5 +1,6 @@
 """Which column is the load, which the strain, and in what unit."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -186,7 +187,7 @@ def valley_of(peak: Column, columns: Sequence[Column]) -> Column | None:
 
 
 def _stem(column: Column) -> list[str]:
-    words = key_of(column.name).split("_")
+    words = key_of(re.sub("最[大小]", " ", column.name)).split("_")
     return [word for word in words if not meanings_of(word) & {"maximum", "minimum"}]
 
 

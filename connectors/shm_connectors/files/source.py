@@ -99,6 +99,15 @@ class Source:
         self.stream.seek(0)
         return self.stream
 
+    def on_disk(self) -> Path:
+        """A file that holds the unpacked bytes, for a library that opens only by name."""
+        if self.stream is self._raw:
+            return Path(self._raw.name)
+        copy = Path(self._stack.enter_context(tempfile.TemporaryDirectory()), "unpacked")
+        with copy.open("wb") as file:
+            shutil.copyfileobj(self.stream, file)
+        return copy
+
     def unpack(self, packed: IO[bytes] | gzip.GzipFile, limit: int | None, notes: Notes) -> None:
         self._stack.callback(packed.close)
         self.stream = io.BufferedReader(_Unpacked(packed, limit, notes), HEAD_BYTES)

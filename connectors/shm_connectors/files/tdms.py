@@ -1,11 +1,9 @@
 """NI TDMS files. Channels of one group with the same waveform timing are one part."""
 
 import logging
-import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from nptdms import TdmsChannel, TdmsFile
@@ -13,8 +11,10 @@ from nptdms.log import log_manager
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.headers import distinct_names, split_heading
+from shm_connectors.files.series import damage_refused
 from shm_connectors.files.source import UnpackedSizeError
 from shm_connectors.files.table import Column, Notes, ReadOptions, Table, text_column
+from shm_connectors.files.tdms_bursts import Timing, read_timings
 
 _CELLS_A_RUN = 1 << 20
 
@@ -22,23 +22,12 @@ _CELLS_A_RUN = 1 << 20
 log_manager.set_level(logging.ERROR)
 
 
-@dataclass(frozen=True)
-class _Timing:
-    group: str
-    start: str | None
-    offset_s: float
-    step_s: float | None
-
-
 def read_tdms(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterator[Table]:
     size = file.seek(0, 2)
-    file.seek(0)
-    try:
-        yield from _tables(TdmsFile.open(file), size, _is_cut(file, size), options, notes)
-    except InputError:
-        raise
-    except Exception as error:  # npTDMS raises plain Exception, KeyError and struct.error alike.
-        raise InputError(f"the TDMS file is damaged: {error!r:.200}") from error
+    with damage_refused("TDMS"):
+        timings, is_cut = read_timings(file), _is_cut(file, size)
+        file.seek(0)
+        yield from _tables(TdmsFile.open(file), timings, size, is_cut, options, notes)
 
 
 def _is_cut(file: IO[bytes], size: int) -> bool:
@@ -53,9 +42,16 @@ def _is_cut(file: IO[bytes], size: int) -> bool:
 
 
 def _tables(
-    tdms: TdmsFile, size: int, is_cut: bool, options: ReadOptions, notes: Notes
+    tdms: TdmsFile,
+    timings: dict[str, Timing],
+    size: int,
+    is_cut: bool,
+    options: ReadOptions,
+    notes: Notes,
 ) -> Iterator[Table]:
-    channels = [channel for group in tdms.groups() for channel in group.channels() if len(channel)]
+    # A group that holds only text is a list of settings.
+    measured = [g for g in tdms.groups() if any(c.dtype.kind in "biuf" for c in g.channels())]
+    channels = [c for group in measured or tdms.groups() for c in group.channels() if len(c)]
     cells = sum(map(len, channels))
     if cells > size:
         raise InputError("the TDMS file is damaged: it announces more values than it has bytes")
@@ -64,19 +60,20 @@ def _tables(
     shared = Counter(channel.name for channel in channels)
     labels = [_label(channel, shared[channel.name] > 1) for channel in channels]
     names = distinct_names([name for name, _ in labels], [unit for _, unit in labels])
-    parts: dict[_Timing, list[tuple[str, str, TdmsChannel]]] = {}
+    parts: dict[tuple[str, Timing], list[tuple[str, str, TdmsChannel]]] = {}
     for name, (_, unit), channel in zip(names, labels, channels, strict=True):
-        parts.setdefault(_timing(channel), []).append((name, unit, channel))
+        timing = timings.get(channel.path, Timing())
+        parts.setdefault((channel.group_name, timing), []).append((name, unit, channel))
     choose = min if is_cut else max
-    lengths = {timing: choose(len(c) for *_, c in members) for timing, members in parts.items()}
-    cells = sum(lengths[timing] * len(members) for timing, members in parts.items())
+    lengths = {key: choose(len(c) for *_, c in members) for key, members in parts.items()}
+    cells = sum(lengths[key] * len(members) for key, members in parts.items())
     if options.max_bytes is not None and cells * 8 > 4 * options.max_bytes:
         raise UnpackedSizeError(options.max_bytes)
-    groups = Counter(timing.group for timing in parts)
+    groups = Counter(group for group, _ in parts)
     runs = cells // _CELLS_A_RUN + 1
     for run in range(runs):
-        for timing, members in parts.items():
-            first, end = (lengths[timing] * edge // runs for edge in (run, run + 1))
+        for (group, timing), members in parts.items():
+            first, end = (lengths[group, timing] * edge // runs for edge in (run, run + 1))
             if first == end:
                 continue
             rows = np.arange(first, end)
@@ -84,9 +81,9 @@ def _tables(
                 "tdms",
                 tuple(_column(*member, first, end) for member in members),
                 rows + 1,
-                part=timing.group if groups[timing.group] == 1 else members[0][0],
+                part=group if groups[group] == 1 else members[0][0],
                 side_by_side=True,
-                elapsed_s=timing.offset_s + rows * timing.step_s if timing.step_s else None,
+                elapsed_s=timing.elapsed_s(rows),
                 start=timing.start,
             )
 
@@ -98,24 +95,6 @@ def _label(channel: TdmsChannel, is_shared: bool) -> tuple[str, str]:
     if not unit:
         name, unit = split_heading(name)
     return f"{channel.group_name}/{name}" if is_shared else name, unit
-
-
-def _timing(channel: TdmsChannel) -> _Timing:
-    properties = channel.properties
-    start = properties.get("wf_start_time")
-    # A waveform with no absolute time starts at LabVIEW's zero, in 1904.
-    is_dated = isinstance(start, np.datetime64) and start > np.datetime64("1971")
-    step = _number(properties.get("wf_increment"))
-    return _Timing(
-        channel.group_name,
-        f"{start}Z" if is_dated else None,
-        _number(properties.get("wf_start_offset")),
-        step if step > 0 else None,
-    )
-
-
-def _number(value: Any) -> float:
-    return float(value) if isinstance(value, int | float) and math.isfinite(value) else 0.0
 
 
 def _column(name: str, unit: str, channel: TdmsChannel, first: int, end: int) -> Column:

@@ -106,6 +106,9 @@ def _stands_still(column: Column) -> bool:
 
 def _kind(column: Column) -> str | None:
     kinds = [stamp_kind(text) for text in (column.texts or [])[:20] if text]
+    # One date among the values of a list of settings makes no clock.
+    if 2 * kinds.count(None) > len(kinds):
+        return None
     return next((kind for kind in ("stamp", "date", "clock") if kind in kinds), None)
 
 

@@ -6,13 +6,14 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import IO
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.body import Body
+from shm_connectors.files.catman_sheet import by_rate, find_catman_sheet
 from shm_connectors.files.cells import Row
 from shm_connectors.files.delimited import recognise
 from shm_connectors.files.numbers import EITHER_WAY
@@ -35,20 +36,25 @@ def read_workbook(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterat
     for name, rows in _sheets(file):
         if not (run := list(islice(rows, _ROWS_A_RUN))):
             continue
+        catman = find_catman_sheet(run)
         try:
-            layout = recognise(run, notes)[1]
+            layout = catman.layout if catman else recognise(run, notes)[1]
         except InputError as error:
             refusals[name] = error
             continue
         found = True
-        body = Body("excel", layout, options, notes)
-        while run:
-            yield replace(body.read([row for row in run if row[0] >= layout.data_line]), part=name)
-            run = list(islice(rows, _ROWS_A_RUN))
+        data = (row for row in chain(run, rows) if row[0] >= layout.data_line)
+        tables = _runs(Body("excel", layout, options, notes), data, name)
+        yield from by_rate(tables, catman.steps, {}) if catman else tables
     for name, refusal in refusals.items():
         if not found:
             raise InputError(f"sheet {name!r}: {refusal}")
         notes.add(f"sheet {name!r} was left out: {refusal}")
+
+
+def _runs(body: Body, rows: Iterator[Row], sheet: str) -> Iterator[Table]:
+    while run := list(islice(rows, _ROWS_A_RUN)):
+        yield replace(body.read(run), part=sheet)
 
 
 def _sheets(file: IO[bytes]) -> Iterator[tuple[str, Iterator[Row]]]:

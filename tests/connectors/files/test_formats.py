@@ -17,9 +17,12 @@ from shm_connectors.files.source import UnpackedSizeError
 from shm_connectors.files.survey import column_runs, survey
 from shm_connectors.files.table import Notes, ReadOptions
 from tests.support import instrument_files as files
-from tests.support.instrument_files import FORMS, LOAD, PACKINGS, STRAIN, TIMES
+from tests.support.binary_files import BINARY_FORMS
+from tests.support.instrument_files import LOAD, PACKINGS, STRAIN, TIMES
 
-UNDATED = ("testsuite", "wavematrix")
+FORMS = files.FORMS | BINARY_FORMS
+UNDATED = ("testsuite", "wavematrix", "catman sheet", "labelled", "rpc3", "uff", "uff binary")
+UNDATED += ("matlab", "matlab 7.3")
 
 
 def options_for(form):
@@ -196,11 +199,13 @@ def test_toa5_headers_may_repeat_and_stamps_may_be_absent(saved):
         (b"", "empty"),
         (b"time,load\n", "no rows of data"),
         (bytes(range(256)) * 8, "not a format that can be read"),
-        (b'"TOB1","a"\r\n"x"\r\n', "convert it to TOA5"),
+        (b'"TOB2","a"\r\n"x"\r\n', "convert it to TOA5"),
+        (b"MDF     4.10    " + bytes(48), "ASAM MDF file .MDF3 or MDF4."),
+        (b"|CF,2,1,1;|CK,1,3,1,1;", "imc FAMOS"),
         (b"PK\x03\x04 and no more", "zip is damaged"),
         (b"1" * 3_000_000, "million characters"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_what_is_no_table_is_refused_by_cause(content, cause, saved):
     with pytest.raises(InputError, match=f"file.dat: .*{cause}"):
