@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from shm_connectors.errors import InputError
+from shm_connectors.files.encodings import decoded
 from shm_models.errors import ModelInputError
 from shm_models.mechanics.checks import require_temperature, require_within
 from shm_models.mechanics.geometry import Geometry
@@ -89,8 +90,8 @@ class JointFile(Geometry):
 
 def read_joint_file(path: Path) -> JointFile:
     try:
-        return TypeAdapter(JointFile).validate_python(tomllib.loads(path.read_text("utf-8-sig")))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        return TypeAdapter(JointFile).validate_python(tomllib.loads(decoded(path.read_bytes())))
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"not a TOML file: {error}", str(path)) from None
     except ValidationError as error:
         faults = []
