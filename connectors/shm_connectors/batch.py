@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +20,22 @@ class Batch:
 
     Times are UTC nanoseconds and rise strictly. Values are float32 or float64, and NaN is a
     missing value. `backfill` marks old data whose past alerts should page nobody.
+
+    Lists, masked arrays and the Series of pandas or polars are turned into such arrays. A
+    `datetime64` with no time zone is UTC.
     """
 
     joint: str
     time_ns: Times
     channels: Mapping[str, Values]
     backfill: bool = False
+
+    def __post_init__(self) -> None:
+        if type(self.time_ns) is not np.ndarray or self.time_ns.dtype.kind != "i":
+            object.__setattr__(self, "time_ns", _as_times(self.time_ns))
+        if type(self.channels) is not dict or not all(map(_is_plain, self.channels.values())):
+            channels = {name: _as_values(name, values) for name, values in self.channels.items()}
+            object.__setattr__(self, "channels", channels)
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -65,6 +77,40 @@ class Batch:
             raise InputError(
                 f"time {unordered.argmax() + 1} is not later than the one before it", "time"
             )
+
+
+def _is_plain(values: object) -> bool:
+    return type(values) is np.ndarray and values.dtype.kind == "f"
+
+
+def _as_times(given: Any) -> Times:
+    times = np.asarray(given)
+    if times.dtype == object and all(getattr(time, "tzinfo", None) for time in times.ravel()):
+        # numpy has no time zones. A Timestamp of pandas holds its nanoseconds as `value`.
+        times = np.array([getattr(t, "value", None) or _nanoseconds(t) for t in times], np.int64)
+    if times.dtype.kind == "M":
+        if (unknown := np.isnat(times)).any():
+            raise InputError(f"time {unknown.argmax()} is missing", "time")
+        times = times.astype("datetime64[ns]")
+    elif times.size and (times.dtype.kind not in "iuf" or (times % 1 != 0).any()):
+        raise InputError(
+            "must be whole UTC nanoseconds, datetime64, or datetimes with their zone", "time"
+        )
+    return times.astype(np.int64)
+
+
+def _nanoseconds(time: datetime) -> int:
+    return (time - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1) * 1000
+
+
+def _as_values(name: str, given: Any) -> Values:
+    try:
+        if isinstance(given, np.ma.MaskedArray):
+            return np.asarray(given.astype(np.float64).filled(np.nan))
+        values = np.asarray(given)
+        return values if _is_plain(values) else np.asarray(given, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"must hold numbers: {error}", f"channels.{name}") from error
 
 
 def merge(batches: Sequence[Batch]) -> Batch:

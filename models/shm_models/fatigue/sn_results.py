@@ -56,6 +56,21 @@ class SNResults:
         return tuple(found)
 
 
+def _floats(values: ArrayLike) -> FloatArray:
+    return np.asarray(np.ma.asarray(values, float).filled(np.nan))
+
+
+def _outcomes(failed: ArrayLike) -> NDArray[np.bool_]:
+    """Any word, and a missing value too, would be true if it were simply cast."""
+    try:
+        marks = _floats(failed)
+    except (TypeError, ValueError):
+        raise ModelInputError("each outcome must be true for a failure or false") from None
+    if np.isnan(marks).any():
+        raise ModelInputError(f"result {np.isnan(marks).argmax() + 1}: the outcome is missing")
+    return np.asarray(marks != 0)
+
+
 def sn_results(
     loads: ArrayLike,
     cycles: ArrayLike,
@@ -63,11 +78,11 @@ def sn_results(
     residual_strengths: ArrayLike | None = None,
 ) -> SNResults:
     """Check peak loads and cycles. By default all failed but those with a residual strength."""
-    load_values, counts = np.asarray(loads, float), np.asarray(cycles, float)
+    load_values, counts = _floats(loads), _floats(cycles)
     strengths = np.full(counts.shape, np.nan)
     if residual_strengths is not None:
-        strengths = np.asarray(residual_strengths, float)
-    broke = np.isnan(strengths) if failed is None else np.asarray(failed, bool)
+        strengths = _floats(residual_strengths)
+    broke = np.isnan(strengths) if failed is None else _outcomes(failed)
     if counts.ndim != 1 or not load_values.shape == counts.shape == broke.shape == strengths.shape:
         raise ModelInputError("loads, cycles and outcomes must be lists of the same length")
     if not len(counts):

@@ -34,7 +34,8 @@ def count_cycles(values: ArrayLike, gate: float = 0.0) -> Cycles:
 
     Four successive turning points a, b, c, d close the cycle b-c when |b − c| ≤ |a − b| and
     |b − c| ≤ |c − d|. Ranges and means are in the signal's unit and are not binned. Ranges
-    below `gate` are left out. NaN is a missing sample: a peak inside a gap is lost.
+    below `gate` are left out. NaN or a masked value is a missing sample: a peak inside a gap
+    is lost.
 
     >>> cycles = count_cycles([0, 5, 1, 4, -2, 6])
     >>> cycles.range.tolist(), cycles.count.tolist()
@@ -67,6 +68,8 @@ def residue_cycles(state: RainflowState) -> Cycles:
 
 def _as_signal(values: ArrayLike) -> FloatArray:
     try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = values.astype(np.float64).filled(np.nan)
         signal = np.asarray(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ModelInputError(f"a signal must be a list of numbers: {error}") from error

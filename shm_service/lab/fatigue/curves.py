@@ -112,7 +112,7 @@ def sn_document(
     """Fit one model, or with None every model that these results can carry."""
     if model is None and destination.into:
         raise InputError("choose one model to write into the joint type", "--model")
-    tests = read_tests(source)
+    tests = read_tests(source, peaks_only=destination.into is not None)
     fits, refusals = {}, {}
     for name in [model] if model else get_args(SNModel):
         try:

@@ -1,32 +1,32 @@
 """Fatigue test results from a user's table, or from a campaign folder."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shm_connectors.errors import InputError
 from shm_connectors.files.campaign import Campaign
+from shm_connectors.files.headers import key_of, meanings_of
 from shm_connectors.files.reader import read_table
-from shm_connectors.files.table import Column, ReadOptions, Table
+from shm_connectors.files.roles import is_counter
+from shm_connectors.files.table import Column, ReadOptions, Table, listed
 from shm_connectors.units import conversion, quantity_of
 from shm_models.arrays import FloatArray
 from shm_models.fatigue.block_life import Block
 from shm_models.fatigue.sn_results import SNResults, sn_results
 from shm_service.lab.campaigns import load_campaign
+from shm_service.lab.fatigue.outcomes import OUTCOME_COLUMNS, outcomes
 
 _PEAK = (
     *("load", "load_level", "peak_load", "peak", "max_load", "load_max", "force", "f_max"),
     *("stress", "peak_stress", "max_stress", "stress_max", "s_max", "s", "kn", "mpa"),
 )
 _CYCLES = ("cycles", "cycles_to_failure", "life", "kilocycles", "n_f", "n")
-_FAILED = ("failed", "failure", "event", "status", "outcome", "result")
-_RUN_OUT = ("run_out", "censored")
 _RESIDUAL = ("residual_strength", "s_r")
-_YES, _NO = ("1", "1.0", "true", "yes", "y"), ("0", "0.0", "false", "no", "n")
-_BROKE = ("failed", "failure", "fail", "f", "fracture", "fractured", "broken")
-_SURVIVED = ("censored", "runout", "run-out", "run_out", "run out", "survived", "suspended", "ro")
+_NO_LOAD = re.compile("ratio|verhältnis|rate|strength|festigkeit|uts", re.IGNORECASE)
+_SWING = re.compile(r"ampl|range|delta|δ|schwingbreite|(^|_)(amp|a|sa|σa|fa)(_|$)")
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,7 @@ class ResultSource:
     part: str | None = None
 
     def table(self) -> Table:
-        words = (*_FAILED, *_RUN_OUT)
-        options = ReadOptions(decimal=self.decimal, part=self.part, text_columns=words)
+        options = ReadOptions(decimal=self.decimal, part=self.part, text_columns=OUTCOME_COLUMNS)
         return read_table(self.path, options)
 
 
@@ -59,7 +58,7 @@ class FatigueTests:
 
 def _require(table: Table, what: str, aliases: tuple[str, ...]) -> Column:
     if (column := table.find(*aliases)) is None:
-        names = ", ".join(column.name for column in table.columns)
+        names = listed(column.name for column in table.columns)
         raise InputError(f"no column gives {what}; name one {aliases[0]!r} (found: {names})")
     return column
 
@@ -74,20 +73,43 @@ def _numbers(table: Table, column: Column, blanks: bool = False) -> FloatArray:
     return np.asarray(column.values, float)
 
 
-def _outcomes(table: Table) -> NDArray[np.bool_] | None:
-    broke: tuple[str, ...]
-    survived: tuple[str, ...]
-    if column := table.find(*_FAILED):
-        broke, survived = (*_YES, *_BROKE), (*_NO, *_SURVIVED)
-    elif column := table.find(*_RUN_OUT):
-        broke, survived = (*_NO, *_BROKE, ""), (*_YES, *_SURVIVED, "x")
-    else:
-        return None
-    words = [text.strip().lower() for text in column.texts or [""] * table.rows]
-    for line, word in zip(table.lines, words, strict=True):
-        if word not in broke + survived:
-            raise InputError(f"line {line}: {word!r} is not 'failed' or 'run-out'", column.name)
-    return np.array([word in broke for word in words], bool)
+def _load_column(table: Table, named: str | None, peaks_only: bool) -> tuple[Column, list[str]]:
+    """By its name, or else the one column whose words or unit speak of a load."""
+    if column := table.column(named) if named else table.find(*_PEAK):
+        return column, []
+    residual = table.find(*_RESIDUAL)
+    loads = [
+        column
+        for column in table.columns
+        if column is not residual
+        and (column.has_numbers or column.fault)
+        and ("load" in meanings_of(column.name) or quantity_of(column.unit) == "load")
+        and not meanings_of(column.name) & {"minimum", "mean", "stiffness", "cycle_count"}
+        and not _NO_LOAD.search(column.name)
+    ]
+    swings = [column for column in loads if _SWING.search(key_of(column.name))]
+    peaks = [column for column in loads if column not in swings]
+    peaks = [column for column in peaks if "maximum" in meanings_of(column.name)] or peaks
+    column = _only(table, peaks or ([] if peaks_only else swings), "the peak load", "--load-column")
+    note = f"{column.name!r} is no peak load, so the curve's loads are of that same kind."
+    return column, [note] * (column in swings)
+
+
+def _cycles_column(table: Table, named: str | None) -> Column:
+    if column := table.column(named) if named else table.find(*_CYCLES):
+        return column
+    counters = [c for c in table.columns if (c.has_numbers or c.fault) and is_counter(c)]
+    return _only(table, counters, "the cycles", "--cycles-column")
+
+
+def _only(table: Table, fitting: list[Column], what: str, option: str) -> Column:
+    if len(fitting) == 1:
+        return fitting[0].checked()
+    if fitting:
+        names = listed((column.name for column in fitting), " or ")
+        raise InputError(f"{what} could be {names}; choose with {option}")
+    names = listed(column.name for column in table.columns)
+    raise InputError(f"no column gives {what}; name it with {option} (found: {names})")
 
 
 def _load_scale(table: Table, column: Column, stated: str | None) -> tuple[float, str | None]:
@@ -119,12 +141,10 @@ def _one_ratio(ratios: list[float], stated: float | None) -> float | None:
     return known[0] if known else None
 
 
-def _from_table(source: ResultSource) -> FatigueTests:
+def _from_table(source: ResultSource, peaks_only: bool) -> FatigueTests:
     table = source.table()
-    loads = table.column(source.load_column) if source.load_column else None
-    loads = loads or _require(table, "the peak load", _PEAK)
-    cycles = table.column(source.cycles_column) if source.cycles_column else None
-    cycles = cycles or _require(table, "the cycles", _CYCLES)
+    loads, warnings = _load_column(table, source.load_column, peaks_only)
+    cycles = _cycles_column(table, source.cycles_column)
     scale, unit = _load_scale(table, loads, source.unit)
     strengths = None
     if residual := table.find(*_RESIDUAL):
@@ -135,9 +155,10 @@ def _from_table(source: ResultSource) -> FatigueTests:
         if own_unit != unit:
             raise InputError("give loads and strengths in the same kind of unit", residual.name)
         strengths = own_scale * np.abs(_numbers(table, residual, blanks=True))
-    failed, warnings = _outcomes(table), table.warnings
+    failed, notes = outcomes(table)
+    warnings = [*table.warnings, *warnings, *notes]
     if failed is None and strengths is None:
-        warnings = (*warnings, "No column marks run-outs, so every row counts as a failure.")
+        warnings.append("No column marks run-outs, so every row counts as a failure.")
     ratios = np.zeros(0)
     if ratio_column := table.find("load_ratio", "stress_ratio", "r"):
         ratios = _numbers(table, ratio_column, blanks=True)
@@ -167,10 +188,11 @@ def campaign_tests(campaign: Campaign, source: ResultSource) -> FatigueTests:
     return FatigueTests(results, unit, _one_ratio(ratios, source.load_ratio), campaign.warnings)
 
 
-def read_tests(source: ResultSource) -> FatigueTests:
+def read_tests(source: ResultSource, peaks_only: bool = True) -> FatigueTests:
+    """Without `peaks_only`, a table may give amplitudes or ranges, and a warning says so."""
     if source.path.is_dir():
         return campaign_tests(load_campaign(source.path), source)
-    return _from_table(source)
+    return _from_table(source, peaks_only)
 
 
 def read_strain_tests(source: ResultSource) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -181,7 +203,7 @@ def read_strain_tests(source: ResultSource) -> tuple[FloatArray, FloatArray, Flo
     to_mpa = conversion("load", stress.unit or "MPa")
     if to_mpa.canonical_unit != "MPa":
         raise InputError(f"{stress.unit} is not a unit of stress", stress.name)
-    failed = _outcomes(table)
+    failed, _ = outcomes(table)
     keep = slice(None) if failed is None else failed
     return (
         conversion("strain", strain.unit or "m/m").apply(_numbers(table, strain))[keep] / 1e6,

@@ -98,3 +98,9 @@ def test_the_gate_leaves_out_small_ranges():
 def test_bad_signals_are_refused_by_name(values, cause):
     with pytest.raises(ModelInputError, match=cause):
         count_cycles(values)
+
+
+def test_a_masked_value_is_a_missing_one():
+    cycles = count_cycles(np.ma.masked_equal([0, 5, -9999, 1, 4, -2, 6], -9999))
+    assert (cycles.range.tolist(), cycles.count.tolist()) == ([3, 5, 7, 8], [1, 0.5, 0.5, 0.5])
+    assert cycles.missing == 1

@@ -235,3 +235,35 @@ def test_a_mistake_in_a_hand_written_section_is_named(type_file, edit, cause):
     type_file.write_text(json.dumps(document))
     with pytest.raises(InputError, match=cause):
         read_joint_type(type_file)
+
+
+LIVES = [(60, 2341), (60, 2816), (50, 12007), (50, 48163), (40, 146362), (40, 452722)]
+LIVES += [(40, 2_000_000), (30, 2_000_000), (30, 2_000_000)]
+
+
+@pytest.mark.parametrize(
+    ("header", "broke", "survived"),
+    [
+        ("Stress S [MPa],Cycles N [-],Comment", "Failure", "RunOut"),
+        ("σ max (MPa),Lastspielzahl,Bemerkung", "", "Durchläufer"),
+        ("Applied stress (MPa),Number of cycles,Mode", "cohesive", "stopped: no failure"),
+        ("Stress amplitude (MPa),cycles,fracture", "True", "False"),
+    ],
+)
+def test_columns_are_found_by_their_words_and_run_outs_among_remarks(
+    header, broke, survived, table
+):
+    rows = [(*row, survived if row[1] == 2_000_000 else broke) for row in LIVES]
+    found = fit("sn", table(header, rows))
+    assert (found["specimens"], found["failures"], found["load_unit"]) == (9, 6, "MPa")
+    assert found["fits"][0]["curve"]["slope"] == approx(-13.508, abs=1e-3)
+    assert ("is no peak load" in str(found["warnings"])) == ("amplitude" in header)
+
+
+def test_a_doubtful_load_is_refused_with_its_option(table, type_file):
+    path = table("Stress amplitude (MPa),cycles", LIVES)
+    with pytest.raises(InputError, match="peak load; name it with --load-column"):
+        fit("sn", path, "--into", type_file)
+    path = table("Rig A (kN),Rig B (kN),cycles", [(load, load, n) for load, n in LIVES])
+    with pytest.raises(InputError, match="'Rig A' or 'Rig B'; choose with --load-column"):
+        fit("sn", path)
