@@ -27,6 +27,7 @@ _STORAGE = {0: "<f8", 1: "<f4", 2: "<u2"}
 # Two-byte values count from the channel's least value up to this for its greatest.
 _FULL_SCALE = 32767
 _DAY_ZERO = np.datetime64("1899-12-30", "ms")
+_LONGEST_TEST_S = 3e8
 _ROWS_JUDGED = 10_000
 
 
@@ -72,7 +73,9 @@ def read_catman_binary(file: IO[bytes], options: ReadOptions, notes: Notes) -> I
             if length < channel.length:
                 notes.add(CUT_OFF)
             values = _Values(file, position, length, channel.stored, low, scale)
-            groups.setdefault((channel.step_ms, channel.length), []).append((channel, values))
+            # A time channel's step is stored less exactly than those of the channels that it times.
+            rate = float(f"{channel.step_ms:.6g}"), channel.length
+            groups.setdefault(rate, []).append((channel, values))
             position += channel.length * channel.stored.itemsize
         series = []
         for members in groups.values():
@@ -135,8 +138,10 @@ def _axis(members: list[tuple[_Channel, _Values]]) -> Axis:
         for channel, values in members
         if "time" in meanings_of(channel.name) and channel.unit.casefold() in SECONDS_PER
     )
-    scale, clock = next(clocks, (1.0, None))
-    if clock is None or not clock.length:
+    # The amplifier's own clock counts from 1970, not from the start.
+    elapsed = (each for each in clocks if each[1].length and each[1](0, 1)[0] < _LONGEST_TEST_S)
+    scale, clock = next(elapsed, (1.0, None))
+    if clock is None:
         return Axis(step_s, start=start, group=first.length)
     times, last = scale * clock(0, _ROWS_JUDGED), scale * clock(clock.length - 1, clock.length)[0]
     is_exact = clock.stored.itemsize == 8 and (np.diff(times) > 0).all()

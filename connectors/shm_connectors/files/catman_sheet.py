@@ -3,6 +3,7 @@
 import re
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from shm_connectors.files.layout import Layout, stated_layout, trimmed
 from shm_connectors.files.numbers import is_missing, marks_of, parse_number
 from shm_connectors.files.table import Column, Table
 
-_STEP = re.compile(r"([\d.,]+ [mµu]?s) \(([\d.,]+) Hz\)")
+_STEP = re.compile(r"([\d.,]+\s[mµu]?s)\s\(([\d.,]+)\sHz\)")
 # The names are in the second line, and the channels' properties end before the sixtieth.
 _HEADER_LINES = 60
 
@@ -26,8 +27,10 @@ class CatmanSheet:
 def find_catman_sheet(rows: Sequence[Row]) -> CatmanSheet | None:
     """It is known by its row of steps, such as `50.00 ms (20 Hz)`, below the names and units."""
     at = next((i for i, (_, cells) in enumerate(rows[:12]) if _STEP.fullmatch(cells[0])), 0)
-    steps = trimmed(rows[at][1]) if at else ()
-    whole = [i for i in range(at - 1) if len(trimmed(rows[i][1])) == len(steps)]
+    steps = list(takewhile(bool, rows[at][1])) if at else []
+    # Someone may have added columns to the right.
+    width = max((i + 1 for i, text in enumerate(steps) if _STEP.fullmatch(text)), default=0)
+    whole = [i for i in range(at - 1) if len(trimmed(rows[i][1][:width])) == width]
     names = next((i for i in whole if not rows[i][1][0].rstrip().endswith(":")), None)
     if names is None:
         return None
@@ -35,7 +38,7 @@ def find_catman_sheet(rows: Sequence[Row]) -> CatmanSheet | None:
     for index, (line, cells) in enumerate(rows[: _HEADER_LINES + 1]):
         if at < index and line <= _HEADER_LINES:
             # Some properties are bare numbers, so the values begin after the last text or gap.
-            if not _is_numbers(cells):
+            if not _is_numbers(cells[:width]):
                 first = index + 1
             elif line > rows[index - 1][0] + 1:
                 first = index
@@ -44,13 +47,13 @@ def find_catman_sheet(rows: Sequence[Row]) -> CatmanSheet | None:
     has_units = rows[names + 1][0] == rows[names][0] + 1
     units = rows[names + 1][1] if has_units else []
     layout = stated_layout(trimmed(rows[names][1]), units, rows[first][0])
-    return CatmanSheet(layout, dict(zip(layout.names, map(_exact_step, steps), strict=True)))
+    return CatmanSheet(layout, dict(zip(layout.names, map(_exact_step, steps), strict=False)))
 
 
 def _is_numbers(cells: Sequence[str]) -> bool:
-    return bool(marks_of(cells[0])) and all(
-        is_missing(cell) or (marks_of(cell) and cell[-1].isdigit()) for cell in cells
-    )
+    """A bad cell in a row of values does not make it one of properties."""
+    numbers = [is_missing(cell) or bool(marks_of(cell) and cell[-1].isdigit()) for cell in cells]
+    return bool(marks_of(cells[0])) and numbers[0] and 2 * sum(numbers) > len(numbers)
 
 
 def _exact_step(text: str) -> float | None:
@@ -62,7 +65,7 @@ def _exact_step(text: str) -> float | None:
 
 
 def step_seconds(text: str) -> float | None:
-    number, _, unit = text.partition(" ")
+    number, _, unit = text.replace("\xa0", " ").partition(" ")
     value = parse_number(number, "," if "," in number else ".")
     scale = SECONDS_PER.get(unit.strip().casefold())
     return value * scale if value and scale and 0 < value < 1e9 else None

@@ -57,7 +57,7 @@ def recognise(rows: Sequence[Row], notes: Notes, by_spaces: bool = False) -> tup
     signature = rows[0][1][0].upper() if rows else ""
     if signature == "TOA5":
         return "toa5", _toa5_layout(rows)
-    if signature == "FILE_INFO" and any(cells[0] == "DATA_START" for _, cells in rows):
+    if any(cells[0] == "DATA_START" for _, cells in rows):
         return "sensorconnect", _sensorconnect_layout(rows)
     layout = find_layout(rows, notes, by_spaces)
     names = {key_of(name) for name in layout.names}
@@ -87,10 +87,10 @@ def _sensorconnect_layout(rows: Sequence[Row]) -> Layout:
     units: dict[str, str] = {}
     keys: list[str] = []
     for _, cells in rows[:marker]:
-        keys = cells if cells[0] == "Channel" else keys
+        keys = cells if cells[0].casefold() == "channel" else keys
         # An equation may hold separators of its own, so the last cells are counted from the end.
-        facts = dict(zip(reversed(keys), reversed(cells), strict=False))
-        stated = [facts.get("UnitSymbol", ""), facts.get("Unit", "")]
+        facts = dict(zip(map(str.casefold, reversed(keys)), reversed(cells), strict=False))
+        stated = [facts.get("unitsymbol", ""), facts.get("unit", "")]
         units[cells[0]] = next(filter(quantity_of, stated), stated[0])
     names = trimmed(rows[marker + 1][1])
     data_line = rows[marker + 2][0]

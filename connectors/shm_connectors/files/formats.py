@@ -1,5 +1,7 @@
 """Which reader a file needs, by its first bytes."""
 
+import codecs
+import io
 import re
 from collections.abc import Iterator
 
@@ -12,6 +14,7 @@ from shm_connectors.files.text import read_blocks
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_UFF = r"\s*? {4}-1 *\r?\n +(15|18|55|58|82|151|164|\d{4})(b| *\r?\n)"
 _AS_TEXT = "which cannot be read; export it as CSV or another text"
 _REFUSED = {
     rb"TDSh": "the index of a TDMS file; give the .tdms file itself",
@@ -64,9 +67,7 @@ def _binary(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Tabl
         from shm_connectors.files.rpc3 import read_rpc3
 
         return read_rpc3(source.seekable(), options, notes)
-    if re.match(
-        rb"(\xef\xbb\xbf)?\s*? {4}-1 *\r?\n +(15|18|55|58|82|151|164|\d{4})(b| *\r?\n)", head
-    ):
+    if re.match(_UFF, head.removeprefix(codecs.BOM_UTF8).decode("latin-1")):
         from shm_connectors.files.uff import read_uff
 
         return read_uff(source.seekable(), options, notes)
@@ -102,6 +103,12 @@ def _text(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Table]
     first = next(blocks)
     if re.match(r'\s*(\[\s*)?\{\s*"|\s*<[?!a-zA-Z][^>]*>\s*<', first.text or first.unfinished):
         raise InputError("is JSON, XML or HTML, not a table; export it as CSV")
+    if re.match(_UFF, first.text):
+        # An editor has saved it in another encoding, or with other line ends.
+        from shm_connectors.files.uff import read_uff
+
+        text = "".join(block.text + block.unfinished for block in (first, *blocks))
+        return read_uff(io.BytesIO(text.encode()), options, notes)
     for is_its_own, read in (
         (catman.SIGNATURE.match, catman.read_catman),
         (lvm.SIGNATURE.match, lvm.read_lvm),

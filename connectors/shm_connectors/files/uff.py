@@ -38,6 +38,7 @@ def read_uff(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterator[Ta
 
 
 def _functions(content: bytes, notes: Notes) -> list[dict[str, Any]]:
+    content = re.sub(rb"(?m)^( {4}-1) +(?=\r?$)", rb"\1", content)
     is_cut = not content.rstrip(b" \r\n\0\x1a").endswith(_END.rstrip())
     kinds = _SET.findall(content)
     if is_cut:

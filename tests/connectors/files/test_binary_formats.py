@@ -60,6 +60,17 @@ def test_a_pause_in_catmans_time_channel_is_kept(readings):
     assert batch.end_ns == TIMES[0] + 60 * 10**9
 
 
+def test_the_amplifiers_own_clock_is_no_elapsed_time(readings):
+    channels = (("hardware time", "s", [time / 1e9 for time in TIMES]), *files.CHANNELS)
+    assert readings(files.catman_bin(channels), timezone="UTC")[0].time_ns.tolist() == TIMES
+
+
+def test_a_real_catman_file_is_one_table_on_an_even_clock(public_data):
+    table = read_table(public_data / "instruments" / "hbm_catman" / "two_byte.bin")
+    assert table.elapsed_s == pytest.approx(np.arange(100) / 300)
+    assert table.start.startswith("2022-04-12T13:32:09")
+
+
 def test_a_card_that_has_wrapped_is_read_oldest_first(saved):
     table = read_table(saved(files.tob3(order=(4, 5, 0, 1, 2, 3))))
     assert (table.column("load").values.tolist(), table.warnings) == (LOAD, ())

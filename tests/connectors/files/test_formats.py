@@ -210,3 +210,30 @@ def test_toa5_headers_may_repeat_and_stamps_may_be_absent(saved):
 def test_what_is_no_table_is_refused_by_cause(content, cause, saved):
     with pytest.raises(InputError, match=f"file.dat: .*{cause}"):
         read_table(saved(content))
+
+
+def catman_sheet_with(change):
+    lines = files.catman_sheet().decode().splitlines()
+    return files.text(*(change(number, line) for number, line in enumerate(lines)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        catman_sheet_with(lambda n, line: line + {1: ";Remark", 12: ";paused"}.get(n, ";")),
+        catman_sheet_with(lambda n, line: line.replace("-15.5", "OVFL")),
+        b"sep=,\r\n" + files.sensorconnect(),
+        BINARY_FORMS["uff"][0]().replace(b"\n", b"  \n"),
+        BINARY_FORMS["uff"][0]().replace(b"\n", b"\r"),
+        BINARY_FORMS["uff"][0]().decode().encode("utf-16"),
+    ],
+    ids=range(6),
+)
+def test_a_file_that_someone_has_saved_again_loses_no_row(content, saved):
+    load = read_parts(saved(content))[0].column("load")
+    assert (load.unit, load.values.tolist()) == ("kN", LOAD)
+
+
+def test_a_stray_byte_does_not_spoil_the_units(saved):
+    table = read_table(saved(b"Joint A\xbbb\n" + files.csv()))
+    assert table.column("strain").unit == "µm/m"
