@@ -30,7 +30,7 @@ def joint(
     described = read_joint_file(file)
     analysis = analyse_joint(described)
     if report:
-        report.write_text(analysis_page(analysis), encoding="utf-8")
+        report.write_text(analysis_page(analysis, described.geometry), encoding="utf-8")
     if into:
         from shm_service.joints.type_file import JointType, read_joint_type, write_joint_type
 

@@ -4,6 +4,7 @@ import plotly.graph_objects as go
 
 from shm_models.mechanics.assessment import BondLineAssessment, StressProfile
 from shm_service.lab.bondline.results import JointAnalysis
+from shm_service.lab.wording import method_name
 
 _POSITION = "Position along the bond (mm)"
 
@@ -36,7 +37,7 @@ def analysis_figures(analysis: JointAnalysis) -> list[go.Figure]:
         line = {"width": 3.5 if name == analysis.recommended else 1.2}
         for figure, values in ((shear, model.shear_mpa), (peel, model.peel_mpa)):
             if values:
-                figure.add_scatter(x=analysis.x_mm, y=values, name=name, line=line)
+                figure.add_scatter(x=analysis.x_mm, y=values, name=method_name(name), line=line)
     figures = [shear, peel] if peel.data else [shear]
 
     curve = analysis.damage_curve

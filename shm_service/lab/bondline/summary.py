@@ -1,6 +1,6 @@
 """A joint analysis for people, as sentences and tables that a terminal or a page can show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import rich.box
 import rich.console
@@ -8,9 +8,14 @@ import rich.table
 
 from shm_models.fatigue.notch_report import HotSpotReport
 from shm_models.mechanics.assessment import Interval
+from shm_models.mechanics.geometry import Geometry
 from shm_service.lab.bondline.figures import analysis_figures
 from shm_service.lab.bondline.results import JointAnalysis
-from shm_service.lab.html_report import Table, render_report
+from shm_service.lab.bondline.sketch import joint_sketch
+from shm_service.lab.html_report import Conclusion, Table, render_report
+from shm_service.lab.wording import about, method_name
+
+_ENDS = {"start": "x = 0", "end": "the far end", "both": "both ends"}
 
 
 def _title(analysis: JointAnalysis) -> str:
@@ -18,9 +23,28 @@ def _title(analysis: JointAnalysis) -> str:
     return f"{analysis.name or analysis.kind.capitalize()} under {analysis.load_n:,.6g} N{debond}"
 
 
-def _parts(analysis: JointAnalysis) -> Iterator[str | Table]:
+def _conclusion(analysis: JointAnalysis) -> str:
+    model = analysis.models[analysis.recommended]
+    peel = f" and its peel at {model.peak_peel_mpa:.3g} MPa" if model.peak_peel_mpa else ""
+    said = (
+        f"The adhesive's shear peaks at {model.peak_shear_mpa:.3g} MPa{peel} "
+        f"({method_name(analysis.recommended)})"
+    )
+    if (capacity := analysis.capacity) is None:
+        return f"{said}; the joint's capacity is not known."
+    margin = capacity.margin
+    times = f", {margin:.3g} times its peak load" if margin else ""
+    verb = "can carry only" if margin and margin < 1 else "can carry"
+    return f"{said}, and the joint {verb} {capacity.load_n:,.0f} N{times}."
+
+
+def _parts(analysis: JointAnalysis, name_of: Callable[[str], str] = str) -> Iterator[str | Table]:
     models = [
-        (name + " *" * (name == analysis.recommended), model.peak_shear_mpa, model.peak_peel_mpa)
+        (
+            name_of(name) + " *" * (name == analysis.recommended),
+            model.peak_shear_mpa,
+            model.peak_peel_mpa,
+        )
         for name, model in analysis.models.items()
     ]
     columns = ("Model", "Peak shear (MPa)", "Peak peel (MPa)")
@@ -43,17 +67,21 @@ def _parts(analysis: JointAnalysis) -> Iterator[str | Table]:
     for spot in analysis.hot_spots:
         yield _hot_spot(spot)
     for name, model in analysis.models.items():
-        yield from (f"Warning ({name}): {text}" for text in model.warnings)
+        yield from (f"Warning ({name_of(name)}): {text}" for text in model.warnings)
     yield from (f"Warning: {warning.message}" for warning in analysis.warnings)
 
 
-def analysis_page(analysis: JointAnalysis) -> str:
-    return render_report(_title(analysis), [*_parts(analysis), *analysis_figures(analysis)])
+def analysis_page(analysis: JointAnalysis, geometry: Geometry | None = None) -> str:
+    """With the `geometry`, the page has a sketch of the joint."""
+    sketch = [joint_sketch(geometry, analysis)] if geometry else []
+    parts = [Conclusion(_conclusion(analysis)), *sketch, *_parts(analysis, method_name)]
+    return render_report(_title(analysis), [*parts, *analysis_figures(analysis)])
 
 
 def print_summary(analysis: JointAnalysis) -> None:
     console = rich.console.Console(markup=False, highlight=False, emoji=False)
     console.print(_title(analysis))
+    console.print(_conclusion(analysis), soft_wrap=True)
     for part in _parts(analysis):
         if isinstance(part, str):
             console.print(part, soft_wrap=True)
@@ -66,7 +94,11 @@ def print_summary(analysis: JointAnalysis) -> None:
 
 
 def _interval(value: Interval, unit: str) -> str:
-    return f"{value.p50:.3g} {unit} (90 % interval {value.p05:.3g} to {value.p95:.3g})"
+    return f"{about(value.p50)} {unit} (90 % interval {about(value.p05)} to {about(value.p95)})"
+
+
+def _words(key: str | None) -> str:
+    return (key or "").replace("_", " ")
 
 
 def _findings(analysis: JointAnalysis) -> Iterator[str]:
@@ -78,14 +110,17 @@ def _findings(analysis: JointAnalysis) -> Iterator[str]:
     if analysis.stiffness_kn_per_mm:
         yield f"Stiffness: {analysis.stiffness_kn_per_mm:.4g} kN/mm."
     if capacity := analysis.capacity:
-        limits = ", ".join(f"{name} {load:,.0f}" for name, load in capacity.limits_n.items())
-        yield f"Capacity: {capacity.load_n:,.0f} N, set by {capacity.limit} ({limits})."
+        limits = ", ".join(
+            f"{_words(name)} {load:,.0f}" for name, load in capacity.limits_n.items()
+        )
+        yield f"Capacity: {capacity.load_n:,.0f} N, set by {_words(capacity.limit)} ({limits})."
     else:
         yield "Capacity: unknown without the adhesive's strength or toughness."
     if analysis.critical_debond_mm is not None:
+        end = _ENDS[analysis.debond_from or "start"]
         yield (
-            f"Critical debond: {analysis.critical_debond_mm:.3g} mm, set by {analysis.critical_by}"
-            f" (debond_from = {analysis.debond_from})."
+            f"Critical debond: {analysis.critical_debond_mm:.3g} mm, set by "
+            f"{_words(analysis.critical_by)}. It grows from {end}."
         )
     if debond := analysis.implied_debond_mm:
         yield f"The stiffness ratio implies a debond of {_interval(debond, 'mm')}."
