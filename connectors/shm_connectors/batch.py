@@ -106,7 +106,7 @@ def _nanoseconds(time: datetime) -> int:
 def _as_values(name: str, given: Any) -> Values:
     try:
         if isinstance(given, np.ma.MaskedArray):
-            return np.asarray(given.astype(np.float64).filled(np.nan))
+            return np.ma.filled(given.astype(np.float64), np.nan)
         values = np.asarray(given)
         return values if _is_plain(values) else np.asarray(given, np.float64)
     except (TypeError, ValueError) as error:

@@ -6,10 +6,12 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, is_dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from shm_connectors.errors import InputError
 from shm_service.lab.option_pairs import roles_of
 
 if TYPE_CHECKING:
@@ -115,6 +117,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(escape(label), total=1.0)
         yield lambda share: bar.update(task, completed=share)
+
+
+def refuse_overwriting(output: Path | None, option: str, *inputs: Path | None) -> None:
+    if output and any(path and path.resolve() == output.resolve() for path in inputs):
+        raise InputError(f"would overwrite {output.name}, which the command needs", option)
 
 
 def print_warnings(warnings: Sequence[str]) -> None:

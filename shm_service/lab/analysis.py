@@ -8,6 +8,7 @@ from typing import Literal
 from shm_connectors.batch import Batch
 from shm_connectors.errors import InputError
 from shm_connectors.files.batches import SAMPLES_A_CYCLE
+from shm_connectors.files.clock import Clock
 from shm_connectors.files.reader import naming, preview
 from shm_connectors.files.roles import detect_channels
 from shm_connectors.files.source import Progress
@@ -17,8 +18,16 @@ from shm_models.signal.config import Channel, SignalConfig
 from shm_service.joints.rules import resolve_rules
 from shm_service.joints.type_file import JointType
 from shm_service.joints.validation import joint_spec
+from shm_service.lab.fracture import Fracture
 from shm_service.lab.gauge_layout import GaugeLayout, judge_layout
-from shm_service.lab.signal_run import OrderedFile, SignalRun, run_signal, with_assumed_units
+from shm_service.lab.record import Record, read_record
+from shm_service.lab.signal_run import (
+    OrderedFile,
+    SignalRun,
+    run_signal,
+    with_assumed_units,
+    without_still_counter,
+)
 from shm_service.processor import detection, step, views
 from shm_service.processor.answers import ForecastAnswer
 from shm_service.processor.assessment import Quantiles
@@ -27,6 +36,7 @@ from shm_service.processor.state import JointState
 from shm_service.processor.status import CHANGE_DOUBTS
 
 _RATCHETING_UNITS = {"mean_displacement": "mm", "mean_strain": "ue"}
+_OF_THE_PAST = ("estimated_cycles", "late_baseline", "no_temperature")
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,7 @@ class Analysis:
     detectable_change: float | None = None
     detectable_after_events: int | None = None
     gauges: list[GaugeLayout] = field(default_factory=list)
+    fracture: Fracture | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +88,8 @@ class Analysed:
     analysis: Analysis
     run: SignalRun
     forecast: ForecastAnswer | None
+    record: Record | None = None
+    is_timed: bool = False
 
 
 def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = None) -> Analysed:
@@ -86,6 +99,7 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         channels = detect_channels(tables, request.chosen, request.units, notes)
         # A type's lives hold at its own loads, so a forecast must not rest on an assumed unit.
         channels = with_assumed_units(channels, notes, may_assume=request.joint_type is None)
+        channels = without_still_counter(path, channels, request.options, notes)
         if not {mapping.role for mapping in channels.values()} - {"temperature", "cycle_count"}:
             names = listed(c.name for t in tables for c in t.columns if c.has_numbers)
             raise InputError(
@@ -97,6 +111,9 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         roles = tuple(Channel(name, mapping.role) for name, mapping in channels.items())
         file = OrderedFile(path, channels, request.options, progress)
         run = run_signal(config.signal if config else SignalConfig(roles, request.loading), file)
+        record = read_record(file, run)
+        clock = Clock(request.options, Notes(), relative=True)
+        is_timed = bool(request.options.frequency_hz) or any(map(clock.has_time, tables))
     is_by_cycle = any(mapping.valley_column for mapping in channels.values())
     ratio = run.state.stiffness_ratio
     indicators = {k: v for seen in run.observations for k, v in seen.indicators.items()}
@@ -112,16 +129,19 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         status=_status(run),
         stiffness_ratio=ratio,
         damage=None if ratio is None else 1 - ratio,
-        ratcheting=_ratcheting(run),
+        ratcheting=_ratcheting(run, record.fracture),
         indicators=indicators,
         warnings=[*notes.warnings, *file.read.notes.warnings],
         detectable_change=detectable,
         detectable_after_events=after_events,
         gauges=judge_layout(run, limit),
     )
+    if record.fracture:
+        ended = _fractured(analysis, run, record.fracture, has_type=config is not None)
+        return Analysed(ended, run, None, record, is_timed)
     if config is None:
         warnings = [*analysis.warnings, *_signal_warnings(run)]
-        return Analysed(replace(analysis, warnings=warnings), run, None)
+        return Analysed(replace(analysis, warnings=warnings), run, None, record, is_timed)
     state = _process(config, file)
     shown, forecast = views.state_view(config, state), views.forecast_view(config, state)
     analysis = replace(
@@ -132,7 +152,21 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         remaining_cycles=forecast.remaining_cycles,
         warnings=list(dict.fromkeys([*analysis.warnings, *shown.warnings, *forecast.warnings])),
     )
-    return Analysed(analysis, run, forecast)
+    return Analysed(analysis, run, forecast, record, is_timed)
+
+
+def _fractured(analysis: Analysis, run: SignalRun, fracture: Fracture, has_type: bool) -> Analysis:
+    """The doubts of the last readings are settled, and there is no life left to forecast."""
+    doubts = run.state.latest.warnings if run.state.latest else ()
+    return replace(
+        analysis,
+        status="critical",
+        fracture=fracture,
+        remaining_cycles=Quantiles(0.0, 0.0, 0.0) if has_type else None,
+        detectable_change=None,
+        detectable_after_events=None,
+        warnings=[*analysis.warnings, *(w.message for w in doubts if w.code in _OF_THE_PAST)],
+    )
 
 
 def _joint_config(
@@ -182,9 +216,10 @@ def _status(run: SignalRun) -> str:
     return "uncertain" if any(note.code in CHANGE_DOUBTS for note in latest.warnings) else "healthy"
 
 
-def _ratcheting(run: SignalRun) -> Ratcheting | None:
+def _ratcheting(run: SignalRun, fracture: Fracture | None) -> Ratcheting | None:
+    whole = run.observations[: int((run.cycle < fracture.cycle).sum()) if fracture else None]
     for indicator, unit in _RATCHETING_UNITS.items():
-        means = [o.indicators[indicator] for o in run.observations if indicator in o.indicators]
+        means = [o.indicators[indicator] for o in whole if indicator in o.indicators]
         if len(means) > 1:
             return Ratcheting(indicator, unit, means[-1] - means[0])
     return None

@@ -9,7 +9,8 @@ from plotly.subplots import make_subplots
 
 from shm_models.prognosis.backtest import Backtest
 from shm_models.prognosis.scores import ACCURACY_BAND, Scores, Trial
-from shm_service.lab.html_report import Heading, Table, render_report
+from shm_service.lab.html_report import Conclusion, Part, Table, render_report
+from shm_service.lab.wording import method_name, percent
 
 _BLUE, _PALE_BLUE, _GREY = "#1f5fa8", "rgba(31, 95, 168, 0.18)", "rgba(0, 0, 0, 0.10)"
 _PANELS_ACROSS = 3
@@ -47,24 +48,41 @@ def score_table(scores: Mapping[str, Scores]) -> Table:
     return Table(["Method", *_HEADINGS.values(), "Width", "CRPS"], rows)
 
 
-def render_backtest(campaign: str, result: Backtest) -> str:
+def verdict(fused: Scores, sn_curve: Scores) -> str:
+    def share(value: float | None) -> str:
+        return "an unbounded share" if value is None else percent(value)
+
+    return (
+        f"forecasts missed the total life by {share(fused.median_life_error)} in the median, "
+        f"against {share(sn_curve.median_life_error)} for the S-N curve alone, and their 90 % "
+        f"interval held the truth {share(fused.coverage_90)} of the time"
+    )
+
+
+def conclusion(result: Backtest) -> str:
+    scores, specimens = result.scores(), {trial.specimen for trial in result.trials["fused"]}
+    return f"On {len(specimens)} specimens, {verdict(scores['fused'], scores['sn_curve'])}."
+
+
+def finding_parts(result: Backtest) -> list[Part]:
     fused = result.trials["fused"]
     specimens = len({trial.specimen for trial in fused})
-    return render_report(
-        f"Back-test of {campaign}",
-        [
-            f"Each of {specimens} failed specimens was left out of the calibration and forecast at "
-            "20, 30 … 90 % of its life from its own past. The forecasts of one specimen are not "
-            f"independent, so these scores rest on {specimens} results, not {len(fused)}.",
-            score_table(result.scores()),
-            LEGEND,
-            Heading("Forecast against true remaining life"),
-            _against_truth(fused),
-            Heading("Each specimen"),
-            "Blue: the fused median and its 90 % interval. Black: the truth, in a band of ±20 %.",
-            _by_specimen(fused),
-        ],
-    )
+    return [
+        f"Each of {specimens} failed specimens was left out of the calibration and forecast at "
+        "20, 30 … 90 % of its life from its own past. The forecasts of one specimen are not "
+        f"independent, so these scores rest on {specimens} results, not {len(fused)}.",
+        score_table({method_name(method): each for method, each in result.scores().items()}),
+        LEGEND,
+    ]
+
+
+def backtest_figures(result: Backtest) -> list[go.Figure]:
+    return [_against_truth(result.trials["fused"]), _by_specimen(result.trials["fused"])]
+
+
+def render_backtest(campaign: str, result: Backtest) -> str:
+    parts = [Conclusion(conclusion(result)), *finding_parts(result), *backtest_figures(result)]
+    return render_report(f"Back-test of {campaign}", parts)
 
 
 def _against_truth(trials: Sequence[Trial]) -> go.Figure:
@@ -89,7 +107,8 @@ def _against_truth(trials: Sequence[Trial]) -> go.Figure:
     )
     figure.update_xaxes(type="log", title="True remaining cycles")
     figure.update_yaxes(type="log", title="Forecast remaining cycles")
-    return figure.update_layout(template="plotly_white", margin={"t": 20})
+    title = "Forecast against true remaining life"
+    return figure.update_layout(template="plotly_white", title=title, margin={"t": 60})
 
 
 def _by_specimen(trials: Sequence[Trial]) -> go.Figure:
@@ -111,7 +130,10 @@ def _by_specimen(trials: Sequence[Trial]) -> go.Figure:
     figure.update_yaxes(type="log")
     figure.update_yaxes(title="Remaining cycles", col=1)
     figure.update_xaxes(title="Cycle", row=rows)
-    return figure.update_layout(template="plotly_white", showlegend=False, height=100 + 260 * rows)
+    title = "Each specimen: the median and 90 % interval in blue, the truth ±20 % in grey"
+    return figure.update_layout(
+        template="plotly_white", title=title, showlegend=False, height=100 + 260 * rows
+    )
 
 
 def _band(cycles: list[float], low: list[float], high: list[float], colour: str) -> go.Scatter:

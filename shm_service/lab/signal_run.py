@@ -1,6 +1,7 @@
 """A file through the service's own signal code, with no joint and no store."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from shm_connectors.batch import Batch, Values, merge
 from shm_connectors.errors import InputError
 from shm_connectors.files.batches import FileBatches
+from shm_connectors.files.reader import read_runs
 from shm_connectors.files.roles import ChannelMapping, unit_advice
 from shm_connectors.files.source import Progress
 from shm_connectors.files.table import Floats, Notes, ReadOptions
@@ -32,6 +34,7 @@ class SignalRun:
     cycle: Floats
     samples: int
     survey: Survey | None = None
+    load_span: float = 0.0
 
 
 class _OutOfOrderError(Exception):
@@ -55,6 +58,28 @@ def with_assumed_units(
         else:
             raise InputError(f"{name!r} has no unit; {unit_advice(name)}")
     return completed
+
+
+def without_still_counter(
+    path: Path, channels: Mapping[str, ChannelMapping], options: ReadOptions, notes: Notes
+) -> dict[str, ChannelMapping]:
+    """A machine logs its counter even where the test program never advances it."""
+    kept = dict(channels)
+    for name, mapping in channels.items():
+        if mapping.role == "cycle_count" and not _moves(path, mapping.column, options):
+            notes.add(f"the counter {name!r} never moves, so the cycles were counted without it")
+            del kept[name]
+    return kept
+
+
+def _moves(path: Path, column: str, options: ReadOptions) -> bool:
+    seen = np.empty(0)
+    with closing(read_runs(path, options, Notes())) as runs:
+        for found in filter(None, (table.find(column) for table in runs)):
+            seen = np.union1d(seen, found.values[~np.isnan(found.values)])
+            if len(seen) > 1:
+                return True
+    return False
 
 
 class OrderedFile:
@@ -102,11 +127,17 @@ def _run(
     state, samples, survey = stream.start(config), 0, Survey()
     counter = next((name for name, m in channels.items() if m.role == "cycle_count"), None)
     kept: list[Observation] = []
-    first_cycle = None
+    loads = [name for name, mapping in channels.items() if mapping.role == "load"]
+    first_cycle, extremes = None, np.empty(0)
     for batch in batches:
-        values = {name: _canonical(channels[name], given) for name, given in batch.channels.items()}
+        values = {
+            name: in_canonical_units(channels[name], given)
+            for name, given in batch.channels.items()
+        }
         if first_cycle is None and counter in values and not np.isnan(values[counter]).all():
             first_cycle = float(np.nanmin(values[counter]))
+        for load in (values[name] for name in loads if name in values):
+            extremes = np.r_[extremes, np.fmin.reduce(load), np.fmax.reduce(load)]
         state, observations = stream.advance(config, state, batch.time_ns, values, survey.take)
         kept += observations
         samples += len(batch)
@@ -115,7 +146,8 @@ def _run(
     state, observations = stream.flush(config, state, survey.take)
     kept += observations
     cycle = np.array([observation.cycles for observation in kept]) + (first_cycle or 0.0)
-    return SignalRun(state, kept, cycle, samples, survey)
+    known = extremes[~np.isnan(extremes)]
+    return SignalRun(state, kept, cycle, samples, survey, float(np.ptp(known)) if len(known) else 0)
 
 
 def _thinned(observations: list[Observation]) -> list[Observation]:
@@ -125,6 +157,6 @@ def _thinned(observations: list[Observation]) -> list[Observation]:
     return [observations[i] for i in np.unique(np.r_[np.arange(100), wanted, len(cycles) - 1])]
 
 
-def _canonical(mapping: ChannelMapping, values: Values) -> Floats:
+def in_canonical_units(mapping: ChannelMapping, values: Values) -> Floats:
     to_canonical = conversion(mapping.role, mapping.unit)
     return np.where(to_canonical.impossible(values), np.nan, to_canonical.apply(values))

@@ -22,7 +22,7 @@ _LABVIEW_SECONDS_TO_1970 = 2_082_844_800
 _EPOCH_UNITS = ("s", "ms", "us", "ns")
 TIME_UNITS = (*_EPOCH_UNITS, "min", "h", "d", "excel", "labview")
 # Where only differences matter, a file with no date starts here.
-_ARBITRARY_START = 946_684_800 * SECOND
+ARBITRARY_START = 946_684_800 * SECOND
 _NO_LINE = np.zeros(1, np.int64)
 # Stamps in whole minutes stay within this of the elapsed time, unless one of the two has stopped.
 _CLOCKS_APART = 90 * SECOND
@@ -106,7 +106,7 @@ class Clock:
         elif given:
             origin = self._instant(given)
         elif self._relative:
-            origin, self.is_dated = _ARBITRARY_START, False
+            origin, self.is_dated = ARBITRARY_START, False
         else:
             raise InputError(
                 "the file gives elapsed time but no date; say when it began with --start "

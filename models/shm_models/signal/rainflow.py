@@ -69,7 +69,7 @@ def residue_cycles(state: RainflowState) -> Cycles:
 def _as_signal(values: ArrayLike) -> FloatArray:
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         signal = np.asarray(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ModelInputError(f"a signal must be a list of numbers: {error}") from error

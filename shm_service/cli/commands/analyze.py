@@ -1,12 +1,11 @@
-"""`shm analyze`: from one file to stiffness, damage and life, with no service."""
+"""`shm analyze`: from a file or a folder to stiffness, damage and life, with no service."""
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from shm_connectors.errors import InputError
 from shm_service.cli.file_options import (
     ReadFlags,
     RoleFlags,
@@ -15,10 +14,15 @@ from shm_service.cli.file_options import (
     print_warnings,
     printable,
     progress_bar,
+    refuse_overwriting,
     with_flag_groups,
 )
 from shm_service.cli.output import JsonFlag, print_json
-from shm_service.lab.option_pairs import units_of
+from shm_service.lab.option_pairs import roles_of, units_of
+
+if TYPE_CHECKING:
+    from shm_service.lab.public.analysing import AnalysisResult
+    from shm_service.lab.public.folders import FolderResult
 
 app = typer.Typer()
 
@@ -26,7 +30,7 @@ app = typer.Typer()
 @app.command("analyze")
 @with_flag_groups
 def analyze_file(
-    file: Path,
+    file: Annotated[Path, typer.Argument(help="A file, or a folder with one for each specimen.")],
     roles: RoleFlags,
     reading: ReadFlags,
     joint_type: Annotated[
@@ -46,37 +50,98 @@ def analyze_file(
         float | None, typer.Option(help="The peak load in the type's unit, if none is measured.")
     ] = None,
     unit: UnitFlag = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(
+            help="Write each cycle's values to this CSV or Parquet file. For a folder, write a "
+            "campaign to this folder. [default for a folder: FOLDER-campaign here]"
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Give a file's cycles, stiffness, ratcheting, damage and remaining life, with plots."""
+    """Give cycles, stiffness, damage and life, with plots, for a file or a folder of tests."""
     from shm_service.joints.builtin_types import load_joint_type
-    from shm_service.lab.analysis import AnalysisRequest, analyze
+    from shm_service.lab.public.analysing import analyze
+    from shm_service.lab.public.folders import analyze_folder
 
+    name = file.resolve().name if file.is_dir() else file.name
     if output is None and not as_json:
-        output = Path(f"{file.name}.html")
-    if output and output.resolve() == file.resolve():
-        raise InputError("would overwrite the file that is analysed", "--output")
-    request = AnalysisRequest(
-        reading.options(),
-        roles.chosen(),
-        units_of(unit),
-        load_joint_type(joint_type) if joint_type else None,
-        loading,
-        load_level,
-    )
-    with progress_bar(file.name) as progress:
-        result = analyze(file, request, progress)
-    print_warnings(result.analysis.warnings)
-    if output:
-        from shm_service.lab.analysis_report import findings, layout_rows, render_analysis
+        output = Path(f"{name}.html")
+    refuse_overwriting(output, "--output", file)
+    refuse_overwriting(export, "--export", file, output)
+    known = load_joint_type(joint_type) if joint_type else None
+    options, units, other_roles = reading.options(), units_of(unit), roles_of(roles.role)
 
-        output.write_text(render_analysis(result), encoding="utf-8")
+    def analyze_one(path: Path) -> "AnalysisResult":
+        with progress_bar(path.name) as progress:
+            return analyze(
+                path,
+                load=roles.load or (),
+                strain=roles.strain or (),
+                displacement=roles.displacement or (),
+                reference_strain=roles.reference_strain or (),
+                temperature=roles.temperature or (),
+                stiffness=roles.stiffness or (),
+                cycle_count=roles.cycle_count or (),
+                roles=other_roles,
+                units=units,
+                joint_type=known,
+                loading=loading,
+                load_level=load_level,
+                options=options,
+                progress=progress,
+            )
+
+    if file.is_dir():
+        found = analyze_folder(file, analyze_one)
+        _show_folder(found, output, export or Path(f"{name}-campaign"), as_json)
+    else:
+        _show_file(analyze_one(file), output, export, as_json)
+
+
+def _show_file(
+    result: "AnalysisResult", output: Path | None, export: Path | None, as_json: bool
+) -> None:
+    from shm_service.lab.analysis_report import findings, layout_rows
+    from shm_service.lab.campaign_draft import write_columns
+
+    print_warnings(result.warnings)
+    if output:
+        result.report(output)
+    if export:
+        write_columns(export, result.per_cycle)
     if as_json:
-        print_json(asdict(result.analysis) | {"report": str(output) if output else None})
+        more = {"conclusion": result.conclusion, "report": output and str(output)}
+        print_json(asdict(result.summary) | more)
         return
-    used = (f"{name} ({given['role']})" for name, given in result.analysis.channels.items())
-    print(printable(f"Read {', '.join(used)}"))
-    print_rows([*findings(result.analysis), ("Report", output)])
-    if layout := layout_rows(result.analysis):
+    used = (f"{name} ({given['role']})" for name, given in result.summary.channels.items())
+    print(printable(result.conclusion), printable(f"Read {', '.join(used)}"), sep="\n\n")
+    print_rows([*findings(result.summary), ("Report", output)])
+    if layout := layout_rows(result.summary):
         print()
         print_rows(layout)
+
+
+def _show_folder(result: "FolderResult", output: Path | None, export: Path, as_json: bool) -> None:
+    print_warnings(result.warnings)
+    index = result.export(export)
+    if output:
+        result.report(output)
+    table = result.columns().without_blanks().table()
+    rows = [[None if cell != cell else cell for cell in row] for row in table.rows]
+    if as_json:
+        print_json(
+            {
+                "conclusion": result.conclusion,
+                "specimens": [dict(zip(table.columns, row, strict=True)) for row in rows],
+                "left_out": result.left_out,
+                "warnings": result.warnings,
+                "index": str(index),
+                "report": output and str(output),
+            }
+        )
+        return
+    print(printable(result.conclusion), end="\n\n")
+    print_rows([table.columns, *rows])
+    print()
+    print_rows([("Index", index), ("Report", output)])

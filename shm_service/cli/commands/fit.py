@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
+from shm_service.cli.file_options import printable, refuse_overwriting
 from shm_service.cli.output import JsonFlag, print_json
 
 fit = typer.Typer(no_args_is_help=True)
@@ -78,20 +79,34 @@ def sn(
     mean_load: MeanLoad = None,
     design_survival: DesignSurvival = None,
     as_json: JsonFlag = False,
+    report: Annotated[
+        Path | None, Option("--report", "-o", help="Write an HTML page that draws the curve.")
+    ] = None,
 ) -> None:
     """Fit an S-N curve to failures and run-outs."""
-    from shm_service.lab.fatigue.curves import Destination, sn_document
-    from shm_service.lab.fatigue.results import ResultSource
+    from shm_service.lab.fatigue.curves import Destination
+    from shm_service.lab.public import fitting
 
-    document = sn_document(
-        ResultSource(results, unit, load_ratio, load_column, cycles_column, decimal, part),
-        None if model == "all" else model,
-        method,
-        at or (),
-        survival or _SURVIVALS,
-        Destination(into, static_strength, mean_load, design_survival),
+    refuse_overwriting(report, "--report", results, into)
+    fitted = fitting.fit(
+        results,
+        model,
+        method=method,
+        at=at or (),
+        survival=survival or _SURVIVALS,
+        unit=unit,
+        load_ratio=load_ratio,
+        load_column=load_column,
+        cycles_column=cycles_column,
+        decimal=decimal,
+        part=part,
+        destination=Destination(into, static_strength, mean_load, design_survival),
     )
-    _show(document, into, as_json)
+    if report:
+        fitted.report(report)
+    if not as_json:
+        print(printable(fitted.conclusion), end="\n\n")
+    _show(fitted.summary, into, as_json)
 
 
 @fit.command()

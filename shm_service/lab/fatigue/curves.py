@@ -46,6 +46,13 @@ class Destination:
             )
 
 
+@dataclass(frozen=True)
+class Fitted:
+    tests: FatigueTests
+    curves: dict[str, SNCurve]
+    document: Document
+
+
 def finite(value: float | None) -> float | None:
     """JSON has no infinity, so an endless life is null."""
     return float(value) if value is not None and math.isfinite(value) else None
@@ -92,7 +99,7 @@ def _loads_to_show(tests: FatigueTests, asked: Sequence[float]) -> tuple[list[fl
     levels = np.unique(tests.results.loads[tests.results.cycles > 1])
     if not len(levels):
         raise InputError("every result is a static test; there are no fatigue lives")
-    if not asked:
+    if not len(asked):
         if len(levels) > _MOST_LOADS_SHOWN:
             levels = np.linspace(levels[0], levels[-1], _MOST_LOADS_SHOWN)
         return levels.tolist(), []
@@ -109,6 +116,17 @@ def sn_document(
     survivals: Sequence[float],
     destination: Destination,
 ) -> Document:
+    return fit_curves(source, model, method, loads, survivals, destination).document
+
+
+def fit_curves(
+    source: ResultSource,
+    model: SNModel | None,
+    method: FitMethod,
+    loads: Sequence[float],
+    survivals: Sequence[float],
+    destination: Destination,
+) -> Fitted:
     """Fit one model, or with None every model that these results can carry."""
     if model is None and destination.into:
         raise InputError("choose one model to write into the joint type", "--model")
@@ -138,7 +156,7 @@ def sn_document(
     notes += [f"{name} is left out: {error}." for name, error in refusals.items()]
     if model:
         notes += _store(fits[model].curve, tests, destination)
-    return {
+    document = {
         "specimens": len(tests.results.loads),
         "failures": int(tests.results.failed.sum()),
         "load_unit": tests.load_unit,
@@ -147,6 +165,7 @@ def sn_document(
         "fits": entries,
         "warnings": list(dict.fromkeys([*tests.warnings, *notes])),
     }
+    return Fitted(tests, {name: fit.curve for name, fit in fits.items()}, document)
 
 
 def strain_life_document(

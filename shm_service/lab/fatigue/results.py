@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from shm_connectors.errors import InputError
-from shm_connectors.files.campaign import Campaign
+from shm_connectors.files.campaign import Campaign, Specimen
 from shm_connectors.files.headers import key_of, meanings_of
 from shm_connectors.files.reader import read_table
 from shm_connectors.files.roles import is_counter
@@ -26,7 +26,7 @@ _PEAK = (
 _CYCLES = ("cycles", "cycles_to_failure", "life", "kilocycles", "n_f", "n")
 _RESIDUAL = ("residual_strength", "s_r")
 _NO_LOAD = re.compile("ratio|verhältnis|rate|strength|festigkeit|uts", re.IGNORECASE)
-_SWING = re.compile(r"ampl|range|delta|δ|schwingbreite|(^|_)(amp|a|sa|σa|fa)(_|$)")
+_SWING = re.compile(r"ampl|range|delta|δ|schwingbreite|(^|_)(amp|(s|σ|f|sigma)_?a)(_|$)")
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class FatigueTests:
     load_unit: str | None
     load_ratio: float | None
     warnings: tuple[str, ...]
+    specimens: tuple[Specimen, ...] = ()
 
 
 def _require(table: Table, what: str, aliases: tuple[str, ...]) -> Column:
@@ -185,7 +186,8 @@ def campaign_tests(campaign: Campaign, source: ResultSource) -> FatigueTests:
         [each.failed for each in specimens],
     )
     ratios = [each.load_ratio for each in specimens if each.load_ratio is not None]
-    return FatigueTests(results, unit, _one_ratio(ratios, source.load_ratio), campaign.warnings)
+    ratio = _one_ratio(ratios, source.load_ratio)
+    return FatigueTests(results, unit, ratio, campaign.warnings, specimens)
 
 
 def read_tests(source: ResultSource, peaks_only: bool = True) -> FatigueTests:
