@@ -15,6 +15,7 @@ from shm_connectors.files.source import Progress
 from shm_connectors.files.table import Notes, ReadOptions, listed
 from shm_models.signal.change.baseline import SERVICE_EVENTS
 from shm_models.signal.config import Channel, SignalConfig
+from shm_models.signal.observation import Observation
 from shm_service.joints.rules import resolve_rules
 from shm_service.joints.type_file import JointType
 from shm_service.joints.validation import joint_spec
@@ -129,7 +130,7 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         status=_status(run),
         stiffness_ratio=ratio,
         damage=None if ratio is None else 1 - ratio,
-        ratcheting=_ratcheting(run, record.fracture),
+        ratcheting=_ratcheting(run.observations[: record.whole_windows]),
         indicators=indicators,
         warnings=[*notes.warnings, *file.read.notes.warnings],
         detectable_change=detectable,
@@ -216,10 +217,9 @@ def _status(run: SignalRun) -> str:
     return "uncertain" if any(note.code in CHANGE_DOUBTS for note in latest.warnings) else "healthy"
 
 
-def _ratcheting(run: SignalRun, fracture: Fracture | None) -> Ratcheting | None:
-    whole = run.observations[: int((run.cycle < fracture.cycle).sum()) if fracture else None]
+def _ratcheting(observations: Sequence[Observation]) -> Ratcheting | None:
     for indicator, unit in _RATCHETING_UNITS.items():
-        means = [o.indicators[indicator] for o in whole if indicator in o.indicators]
+        means = [o.indicators[indicator] for o in observations if indicator in o.indicators]
         if len(means) > 1:
             return Ratcheting(indicator, unit, means[-1] - means[0])
     return None

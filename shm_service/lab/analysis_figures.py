@@ -61,8 +61,8 @@ def _through_life(result: Analysed) -> Iterator[go.Figure]:
     windows = indicator_columns(result.run)
     cycles = result.record.per_cycle if result.record else Columns({})
     fracture = result.analysis.fracture
-    if fracture:
-        windows = windows.take(windows["cycle"] < fracture.cycle)
+    if result.record:
+        windows = windows.take(slice(result.record.whole_windows))
     panels: dict[str, tuple[Columns, str]] = {}
     trends = ({"stiffness": "Stiffness"}, {"stiffness_ratio": "Stiffness ratio E/E₀"}, *_TRENDS)
     for names in trends:

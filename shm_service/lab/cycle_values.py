@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from shm_connectors.files.table import Floats
+from shm_connectors.files.table import Floats, Integers
 
 Rows = NDArray[np.intp]
 
@@ -21,6 +21,7 @@ _STEPS_A_GATE = 4
 class Samples:
     """Channels in canonical units, with the cycle number of each row."""
 
+    time_ns: Integers
     cycle: Floats
     values: Mapping[str, Floats]
 
@@ -28,16 +29,17 @@ class Samples:
         return len(self.cycle)
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Samples":
-        return Samples(self.cycle[rows], {name: each[rows] for name, each in self.values.items()})
+        values = {name: each[rows] for name, each in self.values.items()}
+        return Samples(self.time_ns[rows], self.cycle[rows], values)
 
     def then(self, later: "Samples") -> "Samples":
         if not len(self):
             return later
         joined = {name: np.r_[each, later.values[name]] for name, each in self.values.items()}
-        return Samples(np.r_[self.cycle, later.cycle], joined)
+        return Samples(np.r_[self.time_ns, later.time_ns], np.r_[self.cycle, later.cycle], joined)
 
 
-NO_SAMPLES = Samples(np.empty(0), {})
+NO_SAMPLES = Samples(np.empty(0, np.int64), np.empty(0), {})
 
 
 def find_valleys(values: Floats, gate: float) -> Rows:

@@ -49,6 +49,10 @@ class FractureWatch:
             self._after, samples = NO_SAMPLES, samples[end:]
         self._after = self._after.then(samples)[:_ROWS_KEPT]
 
+    @property
+    def last_loaded_ns(self) -> int:
+        return int(self._before.time_ns[-1])
+
     def fracture(self) -> Fracture | None:
         if not (len(self._before) and len(self._after)):
             return None

@@ -1,13 +1,13 @@
 """A second reading of a file, once its loads are known: its trace, its cycles and its end."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shm_connectors.batch import Batch
 from shm_connectors.files.roles import ChannelMapping
-from shm_connectors.files.table import Floats
+from shm_connectors.files.table import Floats, Integers
 from shm_connectors.units import conversion
 from shm_models.signal import stream
 from shm_service.lab import cycle_values
@@ -47,13 +47,16 @@ class ClosedLoop:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`per_cycle` ends before any fracture. Its stiffness, energy and the loops are those of
-    `response` against `load`. `units` are the channels' canonical ones."""
+    """`per_cycle` and the first `whole_windows` of the run end before any fracture.
+
+    Stiffness, energy and loops are those of `response` against `load`, in the canonical `units`.
+    """
 
     traces: dict[str, Trace]
     per_cycle: Columns
     loops: list[ClosedLoop]
     fracture: Fracture | None
+    whole_windows: int
     load: str | None
     response: str | None
     units: dict[str, str]
@@ -111,6 +114,7 @@ class _Reader:
         self._rows, self._first_ns, self._count, self._has_reset = 0, 0, 0.0, False
         self._open, self._cycles_cut = NO_SAMPLES, 0
         self._tables: list[dict[str, Floats]] = []
+        self._ends_ns: list[Integers] = []
         self._loops: dict[float, ClosedLoop] = {}
         self._loops_due = [share * run.cycle[-1] for share in _LOOPS_AT if len(run.cycle)]
 
@@ -128,7 +132,9 @@ class _Reader:
         self._rows += len(batch)
         if self._driver is None:
             return
-        samples = Samples(self._numbers(values, seconds), {n: values[n] for n in self._roles})
+        samples = Samples(
+            batch.time_ns, self._numbers(values, seconds), {n: values[n] for n in self._roles}
+        )
         if len(samples := samples[~np.isnan(values[self._driver])]):
             if self._watch:
                 self._watch.take(samples)
@@ -164,6 +170,7 @@ class _Reader:
         if not self._counter and not self._run.state.estimated_cycles:
             cycle = self._cycles_cut + 1.0 + np.arange(len(starts))
         self._cycles_cut += len(starts)
+        self._ends_ns.append(samples.time_ns[ends - 1])
         table = {"cycle": cycle}
         for name, values in samples.values.items():
             low, high = cycle_values.extremes(values, starts)
@@ -203,17 +210,26 @@ class _Reader:
     def finish(self) -> Record:
         if self._driver and len(self._open) > 1:
             driver = self._open.values[self._driver]
-            if np.ptp(driver) > self._gate and (
-                self._by_counter or abs(driver[-1] - driver[0]) < self._gate
-            ):
+            has_returned = abs(driver[-1] - driver[0]) < self._gate
+            is_static = self._run.state.cycles < FEW_CYCLES
+            if np.ptp(driver) > self._gate and (self._by_counter or has_returned or is_static):
                 self._measure(self._open, np.zeros(1, np.intp))
         fracture = self._watch.fracture() if self._watch else None
+        windows = len(self._run.observations)
+        if fracture and self._watch and self._tables:
+            broke_ns = self._watch.last_loaded_ns
+            windows = sum(seen.time_ns < broke_ns for seen in self._run.observations)
+            whole = np.concatenate([t["cycle"] for t in self._tables])
+            whole = whole[np.concatenate(self._ends_ns) < broke_ns]
+            if not self._by_counter and len(whole):
+                fracture = replace(fracture, cycle=float(np.floor(whole[-1]) + 1))
         end = fracture.cycle if fracture else np.inf
         return Record(
             {name: Trace(*np.concatenate(pieces).T) for name, pieces in self._traces.items()},
             self._per_cycle(end),
             [loop for loop in self._loops.values() if loop.cycle < end and len(loop.load)],
             fracture,
+            windows,
             self._load,
             self._response,
             self._units,

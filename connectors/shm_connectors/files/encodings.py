@@ -45,9 +45,9 @@ def find_encoding(head: bytes, notes: Notes) -> str:
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > 0.7 * len(zeros) and letters.count(0) < 0.1 * len(letters):
             return encoding
-    letters = re.findall("[^\0-\x7f]", head.decode("utf-8", "surrogateescape")[:-3])
+    foreign = re.findall("[^\0-\x7f]", head.decode("utf-8", "surrogateescape")[:-3])
     # A stray byte or two do not make UTF-8 into something else.
-    if 2 * sum("\udc80" <= letter <= "\udcff" for letter in letters) <= min(len(letters), 4):
+    if 2 * sum("\udc80" <= letter <= "\udcff" for letter in foreign) <= min(len(foreign), 4):
         return "utf-8"
     if not (found := _code_page(head)):
         return "utf-8"

@@ -13,6 +13,7 @@ from shm_connectors.errors import InputError
 from shm_service.joints.type_file import read_joint_type
 from shm_service.lab.bondline.analysis import analyse_joint
 from shm_service.lab.bondline.joint_file import JointFile, read_joint_file
+from shm_service.lab.bondline.sketch import joint_sketch
 from shm_service.lab.bondline.summary import analysis_page
 from tests.support.cli import run_shm, shm_json
 
@@ -209,3 +210,28 @@ def test_a_strap_with_a_spectrum_and_a_hot_spot():
 def test_the_best_gauge_is_just_behind_the_new_debond_front():
     for place in analyse(DOUBLE).gauge_positions:
         assert place.x_mm == approx(place.debond_to_mm, abs=1.5) and place.change_ue > 500
+
+
+def test_a_joint_file_saved_as_utf_16():
+    path = Path(__file__).parents[3] / "connectors" / "files" / "cases" / "joint_utf16.toml"
+    assert analyse_joint(read_joint_file(path)).models["bar"].peak_shear_mpa == approx(
+        11.426, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "end", "spans"),
+    [
+        ("double-lap", "start", [(0, 6), (0, 6)]),
+        ("single-lap", "end", [(19, 25)]),
+        ("strap", "both", [(0, 3), (22, 25)]),
+    ],
+)
+def test_the_sketch_shows_the_debond_and_the_gauges_where_they_are(kind, end, spans):
+    gauges = [{"channel": "sg1", "x_mm": 12}, {"channel": "sg2", "x_mm": 20, "adherend": 2}]
+    document = SINGLE | {"kind": kind, "debond_from": end, "debond_mm": 6, "gauges": gauges}
+    joint = TypeAdapter(JointFile).validate_python(document)
+    traces = joint_sketch(joint.geometry, analyse_joint(joint)).data
+    assert [trace.x[:2] for trace in traces if trace.name == "Debond"] == spans
+    (fitted,) = (trace for trace in traces if trace.name == "Gauge")
+    assert (fitted.x, fitted.text, fitted.y[0] > fitted.y[1]) == ((12, 20), ("sg1", "sg2"), True)
