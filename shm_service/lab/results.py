@@ -47,9 +47,10 @@ class Columns(Mapping[str, NDArray[Any]]):
             cells = [row.get(name) for row in rows]
             kinds = {type(cell) for cell in cells}
             is_number = all(issubclass(kind, int | float | None) for kind in kinds)
-            arrays[name] = np.array(
-                cells, bool if kinds == {bool} else float if is_number else object
-            )
+            if is_number:
+                arrays[name] = np.array(cells, bool if kinds == {bool} else float)
+            else:
+                arrays[name] = np.fromiter(cells, object, len(cells))
         return cls(arrays)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
