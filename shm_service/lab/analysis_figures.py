@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from shm_models.signal import stream
 from shm_service.lab import plots
 from shm_service.lab.analysis import Analysed
-from shm_service.lab.record import Record
+from shm_service.lab.record import MOST_TRACES, Record
 from shm_service.lab.results import Columns
 from shm_service.lab.signal_run import SignalRun
 
@@ -19,6 +19,8 @@ _TRENDS = (
     {"disp_mean": "Mean displacement", "strain_mean": "Mean strain"},
     {"energy": "Energy lost in a cycle"},
 )
+# Under traffic, ripples are cut as cycles that the monitor does not count, and the axes disagree.
+_MOST_RIPPLES = 1.2
 _RANGE_UNITS = {"load": "kN, or MPa for a stress", "displacement": "mm"}
 
 
@@ -60,6 +62,8 @@ def analysis_figures(result: Analysed) -> Iterator[go.Figure]:
 def _through_life(result: Analysed) -> Iterator[go.Figure]:
     windows = indicator_columns(result.run)
     cycles = result.record.per_cycle if result.record else Columns({})
+    if cycles.rows and cycles["cycle"][-1] > _MOST_RIPPLES * (result.run.cycle[-1] + 1):
+        cycles = Columns({})
     fracture = result.analysis.fracture
     if result.record:
         windows = windows.take(slice(result.record.whole_windows))
@@ -86,7 +90,10 @@ def _through_life(result: Analysed) -> Iterator[go.Figure]:
 
 def _trace(record: Record, is_timed: bool) -> go.Figure:
     labels = [plots.with_unit(name, record.units[name]) for name in record.traces]
-    figure = plots.panels("Raw trace", "Time (s)" if is_timed else "Logged sample", labels)
+    title = "Raw trace" + f" of the first {len(labels)} channels" * (
+        len(record.units) > MOST_TRACES + 1
+    )
+    figure = plots.panels(title, "Time (s)" if is_timed else "Logged sample", labels)
     for row, trace in enumerate(record.traces.values(), start=1):
         x, line = trace.seconds if is_timed else trace.row, {"color": plots.BLUE, "width": 0.7}
         figure.add_scatter(x=x, y=trace.values, mode="lines", line=line, name="", row=row, col=1)

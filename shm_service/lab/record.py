@@ -17,7 +17,7 @@ from shm_service.lab.results import Columns, extreme_rows
 from shm_service.lab.signal_run import OrderedFile, SignalRun, in_canonical_units
 
 _WAVEFORMS = {"load": "load", "displacement": "disp", "strain": "strain"}
-_TRACE_STRIDES, _MOST_TRACES, _LOOP_POINTS = 2500, 6, 400
+_TRACE_STRIDES, MOST_TRACES, _LOOP_POINTS = 2500, 6, 400
 # The first loop is drawn after the run-in, and the last before the fracture distorts it.
 _LOOPS_AT = (0.02, 0.25, 0.5, 0.75, 0.9, 0.98)
 # A turn of less than this share of the usual range is a ripple within a cycle.
@@ -109,7 +109,7 @@ class _Reader:
             self._watch = FractureWatch(self._load, usual[1], self._gate, self._roles)
         traced = [name for name in (*self._roles, *channels) if name != self._counter]
         self._traces: dict[str, list[Floats]] = {
-            name: [] for name in list(dict.fromkeys(traced))[:_MOST_TRACES]
+            name: [] for name in list(dict.fromkeys(traced))[:MOST_TRACES]
         }
         self._rows, self._first_ns, self._count, self._has_reset = 0, 0, 0.0, False
         self._open, self._cycles_cut = NO_SAMPLES, 0

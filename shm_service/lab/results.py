@@ -18,7 +18,7 @@ from shm_service.lab.html_report import Conclusion, Part, Table, render_parts, r
 if TYPE_CHECKING:
     import pandas
 
-_ROWS_SHOWN, _POINTS_DRAWN, _MOST_PANELS = 10, 4000, 12
+_ROWS_SHOWN, _POINTS_DRAWN, _END_ROWS, _MOST_PANELS = 10, 3000, 200, 12
 
 
 def load_pandas() -> Any:
@@ -88,14 +88,17 @@ class Columns(Mapping[str, NDArray[Any]]):
             raise InputError("there are no numbers to plot")
         figure = plots.panels("", self.label(axis), list(map(self.label, drawn)))
         for row, name in enumerate(drawn, start=1):
-            x, y = self.drawn(name)
+            kept = extreme_rows(self[name], self.rows // _POINTS_DRAWN + 1)
+            x, y = self[axis][kept], self[name][kept]
             line = {"color": plots.BLUE, "width": 1}
             figure.add_scatter(x=x, y=y, line=line, name="", row=row, col=1)
         return figure
 
     def drawn(self, name: str) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The axis and this column, at as many rows as a plot can show."""
-        kept = extreme_rows(self[name], self.rows // _POINTS_DRAWN + 1)
+        """The axis and a trend, thinned for a plot. Its ends, where most happens, stay whole."""
+        kept = np.flatnonzero(~np.isnan(self[name]))
+        spread = kept[:: len(kept) // _POINTS_DRAWN + 1]
+        kept = np.unique(np.r_[kept[:_END_ROWS], spread, kept[-_END_ROWS:]])
         return next(iter(self.values()))[kept], self[name][kept]
 
     def without_blanks(self) -> "Columns":
