@@ -51,4 +51,7 @@ def _life(analysis: Analysis) -> str:
     life = analysis.remaining_cycles
     if life is None or life.p05 is None or life.p50 is None:
         return ""
+    if life.p50 == life.p95:
+        # Both were cut at the longest life that the data support.
+        return f"; more than {about(life.p50)} cycles probably remain"
     return f"; about {about(life.p50)} cycles remain, with a 5 % chance of under {about(life.p05)}"
