@@ -1,6 +1,7 @@
 """Dewesoft's d7d and dxd files, through its own library, which the `dewesoft` extra installs."""
 
 import hashlib
+import locale
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,16 @@ from shm_connectors.files.table import Notes, ReadOptions, Table, listed
 
 
 def read_dewesoft(path: Path, options: ReadOptions, notes: Notes) -> Iterator[Table]:
+    # The library sets the whole process's locale to C, after which text files default to ASCII.
+    before = locale.setlocale(locale.LC_ALL)
+    try:
+        series = _series(path, notes)
+    finally:
+        locale.setlocale(locale.LC_ALL, before)
+    yield from as_tables("dewesoft", series, options)
+
+
+def _series(path: Path, notes: Notes) -> list[Series]:
     try:
         import dwdatareader
     except (ImportError, OSError, NotImplementedError) as error:
@@ -38,4 +49,4 @@ def read_dewesoft(path: Path, options: ReadOptions, notes: Notes) -> Iterator[Ta
             series.append(Series(channel.name, channel.unit, len(seconds), rows_of(values), axis))
     if left_out:
         notes.add(f"channels that hold no plain numbers were left out: {listed(left_out)}")
-    yield from as_tables("dewesoft", series, options)
+    return series

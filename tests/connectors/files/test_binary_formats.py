@@ -1,6 +1,7 @@
 """What is particular to each binary format, beyond the contract in `test_formats`."""
 
 import io
+import locale
 import sys
 
 import h5py
@@ -148,6 +149,8 @@ def test_real_campbell_tables_match_their_conversions(binary, text, public_data)
 def test_real_binary_files(name, channel, rows, highest, public_data):
     if name.startswith("dewesoft"):
         pytest.importorskip("dwdatareader")
+    before = locale.setlocale(locale.LC_ALL)
     tables = read_parts(public_data / "instruments" / name)
+    assert locale.setlocale(locale.LC_ALL) == before
     (values,) = (column.values for table in tables if (column := table.find(channel)))
     assert (len(values), values.max()) == (rows, pytest.approx(highest, rel=1e-4))
