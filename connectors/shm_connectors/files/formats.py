@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from shm_connectors.errors import InputError
 from shm_connectors.files import catman, labelled, lvm, mts, odisi
 from shm_connectors.files.delimited import read_delimited
+from shm_connectors.files.native import read_native
 from shm_connectors.files.source import ZIP, Source
 from shm_connectors.files.table import Notes, ReadOptions, Table
 from shm_connectors.files.text import read_blocks
@@ -83,19 +84,12 @@ def _by_native_library(
     if not (is_matlab or is_hdf5 or head.startswith(b"MULTI_STREAM_FILE")):
         return None
     if options.max_bytes is not None:
-        # These libraries unpack without limit, and a damaged file can crash their process.
+        # These libraries unpack without limit.
         raise InputError("MATLAB, HDF5 and Dewesoft files cannot be uploaded; use shm import")
-    if is_hdf5:
-        from shm_connectors.files.hdf5 import read_hdf5
-
-        return read_hdf5(source.seekable(), options, notes, "matlab" if is_matlab else "hdf5")
-    if is_matlab:
-        from shm_connectors.files.matlab import read_matlab
-
-        return read_matlab(source.seekable(), options, notes)
-    from shm_connectors.files.dewesoft import read_dewesoft
-
-    return read_dewesoft(source.on_disk(), options, notes)
+    kind = "dewesoft"
+    if is_hdf5 or is_matlab:
+        kind = "hdf5" if not is_matlab else "matlab 7.3" if is_hdf5 else "matlab"
+    return read_native(kind, source.on_disk(), options, notes)
 
 
 def _text(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Table]:

@@ -83,6 +83,8 @@ def _series(
     if len(values) < stated:
         notes.add(f"{name!r} announces {stated} values, but has {len(values)}", "short")
     scale = SECONDS_PER.get(_label(function["abscissa_axis_units_lab"]).casefold(), 1.0)
+    if not np.isfinite([function["abscissa_inc"], function["abscissa_min"]]).all():
+        raise InputError(f"the first time or the step of {name!r} is not a number")
     if function["abscissa_spacing"]:
         axis = Axis(function["abscissa_inc"] * scale or None, function["abscissa_min"] * scale)
     else:

@@ -1,9 +1,16 @@
 import pytest
 
 from shm_connectors.batch import merge
+from shm_connectors.files import native
 from shm_connectors.files.batches import FileBatches
 from shm_connectors.files.roles import ChannelMapping
 from shm_connectors.files.table import ReadOptions
+
+
+@pytest.fixture
+def untried(monkeypatch):
+    """Spare a test of many small files the process that first tries each of them."""
+    monkeypatch.setattr(native, "opens_safely", lambda *_: True)
 
 
 @pytest.fixture

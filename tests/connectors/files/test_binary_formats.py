@@ -21,7 +21,7 @@ DATED = {"timezone": "UTC", "start": "2026-03-14T10:00:00Z"}
 
 
 @pytest.mark.parametrize("form", BINARY_FORMS)
-def test_a_file_cut_anywhere_never_gives_a_wrong_value(form, saved):
+def test_a_file_cut_anywhere_never_gives_a_wrong_value(form, saved, untried):
     whole = BINARY_FORMS[form][0]()
     read = 0
     for size in range(len(whole) - 150, len(whole), 3):
@@ -40,7 +40,7 @@ def test_a_file_cut_anywhere_never_gives_a_wrong_value(form, saved):
 
 
 @pytest.mark.parametrize("form", ["catman bin", "rpc3", "uff", "matlab", "hdf5"])
-def test_the_length_of_the_runs_changes_nothing(form, readings, monkeypatch):
+def test_the_length_of_the_runs_changes_nothing(form, readings, monkeypatch, untried):
     monkeypatch.setattr(series, "_CELLS_A_RUN", 7)
     options = {"timezone": "UTC"} if form in ("catman bin", "hdf5") else DATED
     batch, _ = readings(BINARY_FORMS[form][0](), strain=True, **options)
@@ -112,7 +112,15 @@ def test_formats_that_unpack_without_limit_cannot_be_uploaded(write, saved):
         read_table(saved(write()), ReadOptions(max_bytes=10**6))
 
 
-def test_dewesoft_names_its_extra(saved, monkeypatch):
+def test_a_file_that_crashes_its_library_is_refused(saved):
+    content = bytearray(files.matlab())
+    # The type of the first array's values, which SciPy looks up without a check.
+    content[176] = 255
+    with pytest.raises(InputError, match="the MATLAB file is damaged"):
+        read_table(saved(bytes(content)))
+
+
+def test_dewesoft_names_its_extra(saved, monkeypatch, untried):
     monkeypatch.setitem(sys.modules, "dwdatareader", None)
     with pytest.raises(InputError, match=r"shm-service\[dewesoft\]"):
         read_table(saved(b"MULTI_STREAM_FILE_VER02105" + bytes(100)))

@@ -20,6 +20,8 @@ from tests.support import instrument_files as files
 from tests.support.binary_files import BINARY_FORMS
 from tests.support.instrument_files import LOAD, PACKINGS, STRAIN, TIMES
 
+pytestmark = pytest.mark.usefixtures("untried")
+
 FORMS = files.FORMS | BINARY_FORMS
 UNDATED = ("testsuite", "wavematrix", "catman sheet", "labelled", "rpc3", "uff", "uff binary")
 UNDATED += ("matlab", "matlab 7.3")
