@@ -17,9 +17,14 @@ from shm_connectors.files.source import UnpackedSizeError
 from shm_connectors.files.survey import column_runs, survey
 from shm_connectors.files.table import Notes, ReadOptions
 from tests.support import instrument_files as files
-from tests.support.instrument_files import FORMS, LOAD, PACKINGS, STRAIN, TIMES
+from tests.support.binary_files import BINARY_FORMS
+from tests.support.instrument_files import LOAD, PACKINGS, STRAIN, TIMES
 
-UNDATED = ("testsuite", "wavematrix")
+pytestmark = pytest.mark.usefixtures("untried")
+
+FORMS = files.FORMS | BINARY_FORMS
+UNDATED = ("testsuite", "wavematrix", "catman sheet", "labelled", "rpc3", "uff", "uff binary")
+UNDATED += ("matlab", "matlab 7.3")
 
 
 def options_for(form):
@@ -196,12 +201,41 @@ def test_toa5_headers_may_repeat_and_stamps_may_be_absent(saved):
         (b"", "empty"),
         (b"time,load\n", "no rows of data"),
         (bytes(range(256)) * 8, "not a format that can be read"),
-        (b'"TOB1","a"\r\n"x"\r\n', "convert it to TOA5"),
+        (b'"TOB2","a"\r\n"x"\r\n', "convert it to TOA5"),
+        (b"MDF     4.10    " + bytes(48), "ASAM MDF file .MDF3 or MDF4."),
+        (b"|CF,2,1,1;|CK,1,3,1,1;", "imc FAMOS"),
         (b"PK\x03\x04 and no more", "zip is damaged"),
         (b"1" * 3_000_000, "million characters"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_what_is_no_table_is_refused_by_cause(content, cause, saved):
     with pytest.raises(InputError, match=f"file.dat: .*{cause}"):
         read_table(saved(content))
+
+
+def catman_sheet_with(change):
+    lines = files.catman_sheet().decode().splitlines()
+    return files.text(*(change(number, line) for number, line in enumerate(lines)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        catman_sheet_with(lambda n, line: line + {1: ";Remark", 12: ";paused"}.get(n, ";")),
+        catman_sheet_with(lambda n, line: line.replace("-15.5", "OVFL")),
+        b"sep=,\r\n" + files.sensorconnect(),
+        BINARY_FORMS["uff"][0]().replace(b"\n", b"  \n"),
+        BINARY_FORMS["uff"][0]().replace(b"\n", b"\r"),
+        BINARY_FORMS["uff"][0]().decode().encode("utf-16"),
+    ],
+    ids=range(6),
+)
+def test_a_file_that_someone_has_saved_again_loses_no_row(content, saved):
+    load = read_parts(saved(content))[0].column("load")
+    assert (load.unit, load.values.tolist()) == ("kN", LOAD)
+
+
+def test_a_stray_byte_does_not_spoil_the_units(saved):
+    table = read_table(saved(b"Joint A\xbbb\n" + files.csv()))
+    assert table.column("strain").unit == "µm/m"
