@@ -44,7 +44,14 @@ def sudden(x, random):
     return {"stiffness": 30 * (1 + 3e-4 * drift), "energy": np.full(len(x), 0.2)}
 
 
-LAWS = (three_stage, power_law, crack, wandering, sudden)
+def late_showing(x, random):
+    """One joint in five cracks away from its gauge, which sees little until near the end."""
+    hidden, size = random.random() < 0.2, 0.25 * random.lognormal(0, 0.12)
+    seen = random.uniform(0, 0.2) * x + 0.8 * x**30 if hidden else 0.7 * x + 0.3 * x**6
+    return {"stiffness": 40 * random.lognormal(0, 0.1) / (1 + size * seen)}
+
+
+LAWS = (three_stage, power_law, crack, wandering, sudden, late_showing)
 
 
 def simulate_specimen(law, random, load, name="new", scatter=0.5, rows=80, stop=np.inf):

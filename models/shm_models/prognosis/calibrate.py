@@ -233,13 +233,14 @@ def _learn_pattern(course: _Course, beliefs: Sequence[LifeBelief]) -> tuple[Patt
 def _pools(prior: FloatArray, by_indicator: Sequence[_Tables]) -> Iterator[Pool]:
     """Powers for each model alone, and for each set of indicators that a joint may come with."""
     tables = {name: table for found in by_indicator for name, table in found.items()}
-    groups: list[tuple[str, ...]] = [(name,) for name in tables]
+    groups: list[tuple[str, ...]] = [(), *((name,) for name in tables)]
     for size in range(1, len(by_indicator) + 1):
         for chosen in combinations(by_indicator, size):
             groups.append(tuple(name for found in chosen for name in found))
     for group in dict.fromkeys(groups):
-        if all(tables[name] is _UNREHEARSED for name in group):
-            yield Pool(group, (usual_power(len(group)) / 3,) * len(group))
+        if group and all(tables[name] is _UNREHEARSED for name in group):
+            powers = (usual_power(len(group)) / 3,) * len(group)
+            yield replace(rehearsal.fit_pool(prior, {}), models=group, powers=powers)
         else:
             scores = {name: np.broadcast_to(tables[name], prior.shape) for name in group}
             yield rehearsal.fit_pool(prior, scores)

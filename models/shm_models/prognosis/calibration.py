@@ -20,16 +20,22 @@ class Pool:
     """The power to which each model's likelihood is raised when these models are used together.
 
     Powers below 1 discount evidence that the models share, or that misled in rehearsal.
+    `late_share` and `stretch` correct the lower tail, as `lower_tail` explains.
     """
 
     models: tuple[str, ...]
     powers: tuple[float, ...]
+    late_share: float | None = None
+    stretch: float | None = None
 
     def __post_init__(self) -> None:
         if len(self.models) != len(self.powers):
             raise ModelInputError("a pool needs one power for each model")
         for power in self.powers:
             require_between("a model's power", power, 0, 10)
+        require_between("the share of joints that show damage late", self.late_share or 0, 0, 1)
+        if self.stretch is not None:
+            require_between("the stretch of the lower tail", self.stretch, 1, 10)
 
 
 @dataclass(frozen=True)
@@ -95,12 +101,20 @@ class Calibration:
         ranges = [RATCHETING_RANGE[name] for name in forms if name in RATCHETING_RANGE]
         return forms | dict.fromkeys(ranges, "ratio")
 
-    def powers(self, models: frozenset[str]) -> dict[str, float]:
-        """Each model's power when just these are available; equal shares if never rehearsed."""
+    def pool(self, models: frozenset[str]) -> Pool:
+        """How to fuse just these models; by equal shares if they were never rehearsed together."""
         for pool in self.pools:
             if models == set(pool.models):
-                return dict(zip(pool.models, pool.powers, strict=True))
-        return dict.fromkeys(models, usual_power(len(models)))
+                return pool
+        late_share = max((pool.late_share or 0.0 for pool in self.pools), default=0.0)
+        stretch = max((pool.stretch or 1.0 for pool in self.pools), default=1.0)
+        powers = (usual_power(len(models)),) * len(models)
+        return Pool(tuple(sorted(models)), powers, late_share, stretch)
+
+    def powers(self, models: frozenset[str]) -> dict[str, float]:
+        """Each model's power when just these are available."""
+        pool = self.pool(models)
+        return dict(zip(pool.models, pool.powers, strict=True))
 
 
 def usual_power(models: int) -> float:

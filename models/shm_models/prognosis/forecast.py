@@ -18,6 +18,7 @@ from shm_models.prognosis.forecast_warnings import ForecastWarning
 from shm_models.prognosis.hidden_chain import DamageChain, filter_chain
 from shm_models.prognosis.life_grid import FRACTIONS, LOG_ODDS, THRESHOLD_FRACTION
 from shm_models.prognosis.life_prior import LifePrior
+from shm_models.prognosis.lower_tail import stretched
 from shm_models.prognosis.outlook import IndicatorFan, Outlook
 from shm_models.prognosis.path_likelihood import steps_between
 from shm_models.prognosis.tracking import (
@@ -107,8 +108,9 @@ def forecast(
         return posterior.remaining_life(grid, mass, factor, blur)
 
     powers = calibration.powers(frozenset(evidence[0].log_likelihoods))
-    mass = posterior.posterior(grid, evidence, powers)
-    fused = life_of(mass)
+    pool = calibration.pool(frozenset(powers))
+    mass = posterior.posterior(grid, evidence, powers, pool.late_share or 0.0)
+    fused = stretched(life_of(mass), pool.stretch or 1.0)
     lives = {"sn_curve": life_of(grid.belief / grid.belief.sum())}
     for name in evidence[0].log_likelihoods:
         alone = calibration.powers(frozenset([name]))

@@ -19,6 +19,9 @@ LOG_ODDS: FloatArray = np.concatenate(
     )
 )
 FRACTIONS = _fractions(LOG_ODDS)
+# Up to about 5 % of life the gauges change too little to date a joint.
+YOUNG_ODDS = -3.0
+YOUNG = LOG_ODDS <= YOUNG_ODDS
 
 PATH_LOG_ODDS: FloatArray = np.linspace(-9, 6, 61)
 PATH_FRACTIONS: FloatArray = np.append(0.0, _fractions(PATH_LOG_ODDS))

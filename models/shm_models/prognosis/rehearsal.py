@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shm_models.arrays import FloatArray
+from shm_models.prognosis import lower_tail
 from shm_models.prognosis.calibration import Pool, usual_power
 from shm_models.prognosis.life_grid import FRACTIONS, LOG_ODDS
 from shm_models.prognosis.life_prior import LifeBelief
@@ -23,6 +24,9 @@ from shm_models.prognosis.specimens import REHEARSAL_FRACTIONS, Specimen
 from shm_models.prognosis.trace import Windows
 
 _TRUE_ODDS = np.array([math.log(x / (1 - x)) for x in REHEARSAL_FRACTIONS])
+_AT_TRUTH = np.array([np.interp(_TRUE_ODDS, LOG_ODDS, unit) for unit in np.eye(len(LOG_ODDS))]).T
+# The share of each hypothesis that ends a life sooner than the truth does.
+_SOONER = np.clip((LOG_ODDS - _TRUE_ODDS[:, None]) / np.gradient(LOG_ODDS) + 0.5, 0, 1)
 _CASES = len(REHEARSAL_FRACTIONS)
 _POWER_SPREAD = 0.15
 # The forecasts of one specimen overlap, and are worth about this many independent ones.
@@ -84,17 +88,54 @@ def prior_table(specimens: Sequence[Specimen], beliefs: Sequence[LifeBelief]) ->
 
 
 def fit_pool(prior: FloatArray, tables: dict[str, FloatArray]) -> Pool:
+    """How far to trust these models together, and how to correct the lower tail that they give."""
+    scores = np.reshape(list(tables.values()), (-1, *prior.shape))
+    powers = _best_powers(prior, scores) if tables else np.zeros(0)
+    belief = np.exp(prior - prior.max(axis=-1, keepdims=True))
+    belief /= belief.sum(axis=-1, keepdims=True)
+
+    def likelihood(powers: FloatArray) -> FloatArray:
+        pooled = np.tensordot(powers, scores, 1)
+        return np.asarray(np.exp(np.maximum(pooled - pooled.max(axis=-1, keepdims=True), -300)))
+
+    def weighed(likelihood: FloatArray) -> FloatArray:
+        return np.array([(belief * likelihood).sum(-1), (_AT_TRUTH * likelihood).sum(-1)])
+
+    evidence, at_truth = weighed(likelihood(powers))
+    powers = np.round(powers * _trust(np.log(at_truth / evidence).mean(axis=1)), 4)
+    shown = likelihood(powers)
+    late = lower_tail.if_shown_late(shown)
+    share = lower_tail.fit_late_share(
+        weighed(shown).reshape(2, -1), weighed(late).reshape(2, -1), _WORTH / _CASES
+    )
+    mass = belief * ((1 - share) * shown + share * late)
+    stretch = lower_tail.fit_stretch((mass * _SOONER).sum(axis=-1) / mass.sum(axis=-1))
+    return Pool(tuple(tables), tuple(powers.tolist()), round(share, 4), round(stretch, 4))
+
+
+def _trust(gains: FloatArray) -> float:
+    """The factor on fitted powers, from each specimen's gain in log score over the S-N curve.
+
+    Powers fitted to few specimens are flattered by them. A mean gain within its standard error
+    earns no trust at all (James and Stein's shrinkage), and the forecast is then the curve's.
+    """
+    specimens, mean = len(gains), float(gains.mean())
+    if mean <= 0:
+        return 0.0
+    shrinkage = float(gains.var()) / max(specimens - 1, 1) / mean**2
+    return max(1 - max(shrinkage, 1 / (specimens + 1)), 0.0)
+
+
+def _best_powers(prior: FloatArray, scores: FloatArray) -> FloatArray:
     """The powers that give the true lives the highest probability, drawn towards equal shares."""
     from scipy.optimize import minimize
 
-    specimens, usual = len(prior), usual_power(len(tables))
-    scores = np.array(list(tables.values()))
-    truth = np.array([np.interp(_TRUE_ODDS, LOG_ODDS, unit) for unit in np.eye(len(LOG_ODDS))]).T
-    at_truth = np.einsum("mstg,tg->m", scores, truth)
-    flat = scores.reshape(len(tables), -1)
+    usual = usual_power(len(scores))
+    at_truth = np.einsum("mstg,tg->m", scores, _AT_TRUTH)
+    flat = scores.reshape(len(scores), -1)
     worth = _WORTH / _CASES
     # A small campaign can tell how much the models say in all, but hardly which says most.
-    firmness = np.linalg.inv(_POWER_SPREAD**2 * np.eye(len(tables)) + usual**2)
+    firmness = np.linalg.inv(_POWER_SPREAD**2 * np.eye(len(scores)) + usual**2)
 
     def cost(powers: FloatArray) -> tuple[float, FloatArray]:
         pooled = prior + (powers @ flat).reshape(prior.shape)
@@ -106,8 +147,6 @@ def fit_pool(prior: FloatArray, tables: dict[str, FloatArray]) -> Pool:
         slope = worth * (flat @ (mass / total).ravel() - at_truth) + pull
         return float(value + 0.5 * pull @ (powers - usual)), slope
 
-    start, bounds = np.full(len(tables), usual), [(0.0, 1.5)] * len(tables)
+    start, bounds = np.full(len(scores), usual), [(0.0, 1.5)] * len(scores)
     best = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7})
-    # Powers fitted to few specimens are flattered by them.
-    caution = specimens / (specimens + 1)
-    return Pool(tuple(tables), tuple(np.round(best.x * caution, 4).tolist()))
+    return np.asarray(best.x)
