@@ -32,6 +32,8 @@ def specimens_of(campaign: Campaign) -> list[Specimen]:
             each.history.cycle,
             each.history.columns,
             each.history.units,
+            each.load_ratio,
+            each.group,
         )
         for each in campaign.specimens
     ]

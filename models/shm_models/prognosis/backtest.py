@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from shm_models.errors import ModelInputError
+from shm_models.prognosis import conditions
 from shm_models.prognosis.baselines import baseline_answers, fit_baselines
 from shm_models.prognosis.calibrate import Intensity, calibrate, campaign_loads
+from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.distribution import LifeDistribution
-from shm_models.prognosis.forecast import forecast
+from shm_models.prognosis.forecast import SAFEGUARDS, forecast
+from shm_models.prognosis.hindsight import find_hindsight
 from shm_models.prognosis.history import follow
 from shm_models.prognosis.scores import Scores, Trial, score, trial
 from shm_models.prognosis.specimens import Specimen
@@ -22,6 +25,7 @@ class Backtest:
 
     trials: dict[str, list[Trial]]
     folds: int
+    warnings: tuple[str, ...] = ()
 
     def scores(self) -> dict[str, Scores]:
         return {method: score(trials) for method, trials in self.trials.items()}
@@ -40,6 +44,7 @@ def backtest(
     failures than `most_folds`, several are left out together, taken from across the loads.
     """
     campaign_loads(specimens)
+    hindsight = find_hindsight(specimens)
     failures = [specimen for specimen in specimens if specimen.failed]
     if len(failures) < 2:
         raise ModelInputError("a back-test needs at least two failed specimens")
@@ -51,15 +56,27 @@ def backtest(
         others = [specimen for specimen in specimens if specimen not in left_out]
         for method, each in _fold(others, left_out, intensity, with_baselines):
             trials[method].append(each)
-    return Backtest(dict(trials), folds)
+    return Backtest(dict(trials), folds, tuple(found.message for found in hindsight))
+
+
+def as_known(calibration: Calibration, specimen: Specimen) -> tuple[Calibration, Specimen]:
+    """The type for a specimen's group and load ratio, and the specimen at its equivalent load."""
+    if specimen.group in conditions.groups(calibration):
+        calibration = conditions.for_group(calibration, specimen.group)
+    if (ratio := specimen.load_ratio) is None:
+        return calibration, specimen
+    if specimen.load:
+        specimen = specimen.with_load(conditions.equivalent_load(calibration, specimen.load, ratio))
+    return conditions.at_ratio(calibration, ratio), specimen
 
 
 def _fold(
     others: Sequence[Specimen], left_out: Sequence[Specimen], intensity: Intensity, compare: bool
 ) -> Iterator[tuple[str, Trial]]:
-    calibration = calibrate(others, intensity)
-    baselines = fit_baselines(others, calibration) if compare else None
-    for specimen in left_out:
+    general = calibrate(others, intensity)
+    converted = [as_known(general, each)[1] for each in others]
+    baselines = fit_baselines(converted, general) if compare else None
+    for calibration, specimen in (as_known(general, each) for each in left_out):
         stops = [fraction * specimen.life for fraction in SCORED_FRACTIONS]
         states = follow(
             calibration, specimen.cycle, specimen.columns, specimen.load, stops, specimen.units
@@ -68,7 +85,7 @@ def _fold(
             result = forecast(calibration, state)
             answers: dict[str, LifeDistribution | float] = {"fused": result.remaining}
             answers |= {name: model.remaining for name, model in result.models.items()}
-            answers.pop("damage_threshold", None)
+            answers = {name: life for name, life in answers.items() if name not in SAFEGUARDS}
             if baselines:
                 answers |= baseline_answers(baselines, calibration, state)
             for method, answer in answers.items():

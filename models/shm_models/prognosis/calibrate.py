@@ -14,6 +14,7 @@ from shm_models.prognosis.calibration import Calibration, Pool, usual_power
 from shm_models.prognosis.damage_scale import DamageScale, consistency, fit_damage_scale
 from shm_models.prognosis.evidence import age_shares, filter_windows, law_steps, path_steps
 from shm_models.prognosis.hidden_chain import STATES, STEADY_CHAIN, DamageChain
+from shm_models.prognosis.hindsight import find_hindsight
 from shm_models.prognosis.indicators import (
     RATCHETING_RANGE,
     STIFFNESS_POWER,
@@ -21,10 +22,11 @@ from shm_models.prognosis.indicators import (
     fixed_form,
     ratcheting_units,
 )
-from shm_models.prognosis.life_prior import LifeBelief, fit_life_prior
+from shm_models.prognosis.life_prior import LifeBelief
 from shm_models.prognosis.path_likelihood import usual_scatter
 from shm_models.prognosis.patterns import Pattern, at_fractions, fit_pattern, full_change
 from shm_models.prognosis.rehearsal import Case
+from shm_models.prognosis.series import fit_series
 from shm_models.prognosis.specimens import REHEARSAL_FRACTIONS, Record, Specimen
 from shm_models.prognosis.stiffness_law import FITTED_FRACTIONS, StiffnessLaw, fit_constants
 
@@ -71,12 +73,10 @@ def calibrate(specimens: Sequence[Specimen], intensity: Intensity = "stationary"
     Run-outs inform the S-N prior and the chain's dwell times. `intensity` chooses between one
     fitted dwell time a state and the dwell times of Salehi's printed intensity.
     """
-    loads = campaign_loads(specimens)
-    broke = [specimen.failed for specimen in specimens]
-    prior, beliefs = fit_life_prior(loads, [specimen.life for specimen in specimens], broke)
-    failures = [specimen for specimen in specimens if specimen.failed]
-    run_outs = [specimen for specimen in specimens if not specimen.failed]
-    left_out = [belief for belief, failed in zip(beliefs, broke, strict=True) if failed]
+    curves = fit_series(specimens, campaign_loads(specimens))
+    failures = [specimen for specimen in curves.specimens if specimen.failed]
+    run_outs = [specimen for specimen in curves.specimens if not specimen.failed]
+    left_out = [b for b, each in zip(curves.beliefs, specimens, strict=True) if each.failed]
     courses = _informative(failures)
 
     tables: dict[str, _Tables] = {course.indicator.name: {} for course in courses}
@@ -91,7 +91,7 @@ def calibrate(specimens: Sequence[Specimen], intensity: Intensity = "stationary"
         patterns.append(pattern)
         tables[course.indicator.name] |= found
     return Calibration(
-        prior,
+        curves.prior,
         damage.chain if damage else STEADY_CHAIN,
         damage.scale if damage else None,
         law,
@@ -99,6 +99,9 @@ def calibrate(specimens: Sequence[Specimen], intensity: Intensity = "stationary"
         tuple(_pools(rehearsal.prior_table(failures, left_out), list(tables.values()))),
         len(failures),
         len(run_outs),
+        load_ratio=curves.load_ratio,
+        mean_load=curves.mean_load,
+        series=curves.series or None,
     )
 
 
@@ -146,7 +149,8 @@ def _indicator(name: str, failures: Sequence[Specimen]) -> Indicator:
 
 def _informative(failures: Sequence[Specimen]) -> list[_Course]:
     """The indicators that most specimens have and that move, the steadiest first."""
-    names = sorted({name for specimen in failures for name in specimen.evidence})
+    computed = {found.column for found in find_hindsight(failures) if found.certain}
+    names = sorted({name for specimen in failures for name in specimen.evidence} - computed)
     courses = [_course(_indicator(name, failures), failures) for name in names]
     courses = [
         course

@@ -11,7 +11,9 @@ from shm_models.prognosis.damage_scale import DamageScale
 from shm_models.prognosis.hidden_chain import DamageChain
 from shm_models.prognosis.indicators import RATCHETING_RANGE, STIFFNESS_POWER, Form, Indicator
 from shm_models.prognosis.life_prior import LifePrior
+from shm_models.prognosis.load_ratio import MeanLoadEffect
 from shm_models.prognosis.patterns import Pattern
+from shm_models.prognosis.series import Series
 from shm_models.prognosis.stiffness_law import StiffnessLaw
 
 
@@ -40,7 +42,11 @@ class Pool:
 
 @dataclass(frozen=True)
 class Calibration:
-    """`failures` and `run_outs` count the specimens behind it; both are 0 for literature values."""
+    """`failures` and `run_outs` count the specimens behind it; both are 0 for literature values.
+
+    Every load is a peak load at `load_ratio`. `prior` holds for a joint of any group and ratio,
+    and `series` for those whose group or ratio is known.
+    """
 
     prior: LifePrior
     chain: DamageChain
@@ -53,6 +59,8 @@ class Calibration:
     load_unit: str | None = None
     load_ratio: float | None = None
     static_strength: float | None = None
+    mean_load: MeanLoadEffect | None = None
+    series: tuple[Series, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.stiffness_law and not self._stiffness_power:
@@ -61,6 +69,8 @@ class Calibration:
             require_positive("the static strength", self.static_strength)
         if self.load_ratio is not None:
             require_between("the load ratio", self.load_ratio, -1e6, 1e6)
+        elif self.mean_load:
+            raise ModelInputError("Walker's exponent needs the load ratio that it converts to")
         require_between("the number of specimens", min(self.failures, self.run_outs), 0, 1e9)
 
     @property

@@ -7,37 +7,41 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shm_models.arrays import FloatArray
+from shm_models.prognosis import damage_level, posterior, trace
 from shm_models.prognosis import forecast_warnings as warn
-from shm_models.prognosis import posterior, trace
 from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.checks import require_positive
 from shm_models.prognosis.damage_scale import DamageScale
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.evidence import Evidence, Seen, weigh, weigh_at_implied_loads
 from shm_models.prognosis.forecast_warnings import ForecastWarning
-from shm_models.prognosis.hidden_chain import DamageChain, filter_chain
-from shm_models.prognosis.life_grid import FRACTIONS, LOG_ODDS, THRESHOLD_FRACTION
+from shm_models.prognosis.hidden_chain import DamageChain
+from shm_models.prognosis.horizon import horizon_cycles
+from shm_models.prognosis.life_grid import FRACTIONS
 from shm_models.prognosis.life_prior import LifePrior
+from shm_models.prognosis.load_change import load_change
 from shm_models.prognosis.lower_tail import stretched
 from shm_models.prognosis.outlook import IndicatorFan, Outlook
+from shm_models.prognosis.overloads import less_wear
 from shm_models.prognosis.path_likelihood import steps_between
 from shm_models.prognosis.tracking import (
     TrackerState,
     damage_index,
-    equivalent_cycles,
     last_damage_index,
+    overload_wear,
     source_of,
+    usual_age,
 )
 
+# These models appear only when they are called for, so no back-test scores them alone.
+SAFEGUARDS = ("damage_jump", "damage_level", "damage_threshold", "possible_fracture")
 # Models that no campaign has scored can shorten the forecast by these weights, never lengthen it.
 _OTHER_MODEL_WEIGHT = 0.3
-_THRESHOLD_WEIGHT = _LEVEL_WEIGHT = 0.8
-# Sound joints bed in by up to this damage index. A gauge in service does not sit just where the
-# specimens' did, so the index that it shows is in doubt by this share.
-_BEDDED_IN, _LEVEL_DOUBT = 0.25, 0.25
+_LEVEL_WEIGHT = 0.8
 # A lone last reading between these multiples of the limit may be a fracture.
 _LEAP_EXCESS, _ABSURD_EXCESS = 1.5, 1e4
 _LEAP_WEIGHT = 0.1
+_NOTABLE_WEAR = 0.01  # of the median remaining life
 _STALE_SHARE = 0.1
 _LEAST_POWER = 0.02
 
@@ -52,7 +56,10 @@ class ModelForecast:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Cycles are cycles at `load`, counted from now. `life_used` is the median life fraction."""
+    """Cycles are cycles at `load`, counted from now. `life_used` is the median life fraction.
+
+    A life beyond `horizon` is to be shown only as "more than" that, as `quantiles` does.
+    """
 
     remaining: LifeDistribution
     models: dict[str, ModelForecast]
@@ -65,6 +72,13 @@ class Forecast:
     _outlook: Outlook = field(repr=False)
     _scale: DamageScale | None = field(repr=False)
     _load_so_far: float | None = field(repr=False)
+    horizon: float = math.inf
+
+    def quantiles(self, model: str | None = None) -> dict[str, float]:
+        """p05, p50 and p95 of the fused life or of one model's, none beyond the horizon."""
+        life = self.models[model].remaining if model else self.remaining
+        levels = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
+        return {name: min(life.quantile(level), self.horizon) for name, level in levels.items()}
 
     def states_after(self, cycles: float) -> tuple[float, ...]:
         """The 25 state probabilities after more cycles. A failed joint is in the last state."""
@@ -93,24 +107,29 @@ def forecast(
     prior = calibration.prior
     so_far = _load_so_far(prior, state, load)
     ahead = load or state.mean_load or so_far
-    monitored = max(equivalent_cycles(calibration, state, so_far), 1e-6)
+    monitored = max(usual_age(calibration, state, so_far), 1e-6)
     past = state.past_cycles
     if past and so_far and state.past_load:
         past *= prior.life_ratio(so_far, state.past_load)
 
     histories = dict(_histories(calibration, state, monitored))
     evidence = _evidence(calibration, histories, so_far, monitored, past)
-    belief = prior.belief(so_far)
-    grid = posterior.hypotheses(belief, monitored, past)
-    factor, blur = _change_of_load(prior, so_far, ahead)
+    grid = posterior.hypotheses(prior.belief(so_far), monitored, past)
+    change, wear = load_change(prior, so_far, ahead), overload_wear(calibration, state, so_far)
+    # Damage may run another course at a load that was never tested.
+    course_doubt = min(2 * max(prior.excess(so_far) - warn.LOAD_TOLERANCE, 0.0), 0.3)
 
-    def life_of(mass: FloatArray) -> LifeDistribution:
-        return posterior.remaining_life(grid, mass, factor, blur)
+    def from_now(life: LifeDistribution) -> LifeDistribution:
+        return change.of(less_wear(life, wear))
+
+    def life_of(mass: FloatArray, stretch: float = 1.0) -> LifeDistribution:
+        return from_now(stretched(posterior.remaining_life(grid, mass, 1.0, course_doubt), stretch))
 
     powers = calibration.powers(frozenset(evidence[0].log_likelihoods))
     pool = calibration.pool(frozenset(powers))
     mass = posterior.posterior(grid, evidence, powers, pool.late_share or 0.0)
-    fused = stretched(life_of(mass), pool.stretch or 1.0)
+    fused = life_of(mass, pool.stretch or 1.0)
+    fractions = posterior.fraction_weights(grid, mass)
     lives = {"sn_curve": life_of(grid.belief / grid.belief.sum())}
     for name in evidence[0].log_likelihoods:
         alone = calibration.powers(frozenset([name]))
@@ -121,17 +140,26 @@ def forecast(
     unscored = {name: (life, _OTHER_MODEL_WEIGHT) for name, life in (other_models or {}).items()}
     notes = [*warn.about_type(calibration), *warn.about_load(calibration, so_far, ahead)]
     notes += _about_history(histories, powers, monitored, past)
-    if scale and index is not None and so_far is None and prior.loads and index > _BEDDED_IN:
-        unscored["damage_level"] = _by_level(calibration, scale, index, monitored), _LEVEL_WEIGHT
+    if wear * change.factor > _NOTABLE_WEAR * fused.quantile(0.5):
+        notes.append(warn.OVERLOADED)
+    used = fractions.sum(axis=0)
+    if scale and index is not None and index > damage_level.BEDDED_IN:
+        by_level = damage_level.fractions_by_level(calibration.chain, scale, index)
+        if so_far is None and prior.loads:
+            unscored["damage_level"] = damage_level.at_own_pace(by_level, monitored), _LEVEL_WEIGHT
+        if jump := damage_level.jump(by_level, index, grid, mass):
+            unscored["damage_jump"] = from_now(jump.remaining), jump.chance
+            used = (1 - jump.chance) * used + jump.chance * by_level
+            notes += [warn.SUDDEN_DAMAGE] * (jump.chance > 0.5)
+    age = (monitored + (past or 0.0)) * change.factor
     if scale and index is not None:
-        age = (monitored + (past or 0.0)) * factor
         # A fracture ends the readings, so none may come to confirm the last one.
         excess = max(index, last_damage_index(calibration, state)) / scale.limit_index
         if index > scale.limit_index:
-            unscored["damage_threshold"] = _last_stage(age, excess)
+            unscored["damage_threshold"] = damage_level.last_stage(age, excess)
             notes.append(warn.BEYOND_THRESHOLD)
         elif _LEAP_EXCESS < excess < _ABSURD_EXCESS:
-            unscored["possible_fracture"] = _last_stage(age, excess)[0], _LEAP_WEIGHT
+            unscored["possible_fracture"] = damage_level.last_stage(age, excess)[0], _LEAP_WEIGHT
             notes.append(warn.POSSIBLE_FRACTURE)
     for name, (life, weight) in unscored.items():
         fused, lives[name] = posterior.shortened(fused, life, weight), life
@@ -140,25 +168,30 @@ def forecast(
         notes.append(warn.OUTLIVED)
     notes += warn.about_agreement(lives)
 
-    fractions = posterior.fraction_weights(grid, mass)
     states = _states(calibration.chain, evidence, fractions)
     if "damage_threshold" in unscored:
         # The filter takes a leap for noise; the states must not say less than the forecast does.
         _, certainty = unscored["damage_threshold"]
         states *= 1 - certainty
         states[-1] += certainty
+    # After a jump, or an unknown past, age does not tell how much of the life is gone.
+    life_used = _median_fraction(used) if past is None or "damage_jump" in unscored else 0.0
+    if past is not None:
+        age += wear * change.factor
+        life_used = max(life_used, age / (age + fused.quantile(0.5)))
     return Forecast(
         fused,
         {name: ModelForecast(life, weights[name]) for name, life in lives.items()},
         tuple(notes),
         index,
         tuple(states.tolist()),
-        _life_used(fused, fractions, None if past is None else (past + monitored) * factor),
+        life_used,
         ahead,
         warn.USAGE_ONLY in notes,
         Outlook(calibration.chain, states, fused),
         scale,
         so_far,
+        horizon_cycles(calibration, monitored),
     )
 
 
@@ -199,47 +232,6 @@ def _evidence(
     return [weigh(calibration, histories, load, monitored, past)]
 
 
-def _change_of_load(
-    prior: LifePrior, so_far: float | None, ahead: float | None
-) -> tuple[float, float]:
-    """The factor on remaining life, and the doubt in its logarithm."""
-    if so_far is None or ahead is None:
-        return 1.0, 0.0
-    factor = prior.life_ratio(ahead, so_far)
-    # Miner's rule and the curve's slope are both rough, the more so where nothing was tested.
-    untested = abs(prior.excess(ahead) - prior.excess(so_far))
-    if not prior.loads:
-        untested = abs(math.log(ahead / so_far))
-    slope_doubt = 0.15 * abs(math.log(factor)) + 0.3 * prior.exponent * untested
-    # Damage may also run another course at a load that was never tested.
-    course_doubt = min(2 * max(prior.excess(so_far) - warn.LOAD_TOLERANCE, 0.0), 0.3)
-    return factor, min(math.hypot(slope_doubt, course_doubt), 2.0)
-
-
-def _by_level(
-    calibration: Calibration, scale: DamageScale, index: float, monitored: float
-) -> LifeDistribution:
-    """What is left if the damage reached marks the share of life used, whatever the count.
-
-    Under an unknown load a count of cycles may be any share of life, so the S-N belief, which
-    takes a few thousand cycles for youth, must not outvote the gauges.
-    """
-    noise = np.array([_LEVEL_DOUBT * index])
-    seen = filter_chain(
-        calibration.chain, scale.rupture_index, np.array([0.0, 1.0]), np.array([index]), noise
-    )
-    mass = (seen.by_fraction * np.gradient(FRACTIONS))[::-1]
-    failed = np.minimum(np.cumsum(mass) / mass.sum(), 1.0)
-    return LifeDistribution(monitored * np.exp(-LOG_ODDS[::-1]), failed)
-
-
-def _last_stage(age: float, excess: float) -> tuple[LifeDistribution, float]:
-    """The further damage is past its limit, the less life is left and the less room for doubt."""
-    room = max(excess**-2, 1e-4)
-    longest = age * (1 / THRESHOLD_FRACTION - 1) * room
-    return LifeDistribution(np.array([longest]), np.ones(1)), 1 - (1 - _THRESHOLD_WEIGHT) * room
-
-
 def _weights(
     fused: LifeDistribution, usage: LifeDistribution, powers: Mapping[str, float]
 ) -> dict[str, float]:
@@ -275,7 +267,5 @@ def _states(chain: DamageChain, evidence: list[Evidence], fractions: FloatArray)
     return np.asarray(states / states.sum())
 
 
-def _life_used(fused: LifeDistribution, fractions: FloatArray, age: float | None) -> float:
-    if age is None:
-        return float(FRACTIONS[np.searchsorted(np.cumsum(fractions.sum(axis=0)), 0.5)])
-    return age / (age + fused.quantile(0.5))
+def _median_fraction(probabilities: FloatArray) -> float:
+    return float(FRACTIONS[np.searchsorted(np.cumsum(probabilities), 0.5)])

@@ -44,6 +44,15 @@ POSSIBLE_FRACTURE = ForecastWarning(
     "The last reading is beyond failure, and no other confirms it. It is a wild value or "
     "a fracture, and the forecast allows for both. Inspect the joint.",
 )
+SUDDEN_DAMAGE = ForecastWarning(
+    "sudden_damage",
+    "The damage is far greater than the joint's usage explains, so the forecast starts from the "
+    "level that it has reached. Inspect the joint.",
+)
+OVERLOADED = ForecastWarning(
+    "overloaded",
+    "The wear of rare overloads is taken off the remaining life, whether or not the gauges show it.",
+)
 UNIT_UNKNOWN = ForecastWarning(
     "indicator_unit_unknown",
     "Ratcheting could not be matched to the campaign's unit, so only its shape is used.",
@@ -84,10 +93,11 @@ def about_load(
         worst = max(so_far, ahead or so_far, key=calibration.prior.excess)
         if calibration.prior.excess(worst) > LOAD_TOLERANCE:
             unit = f" {calibration.load_unit}" if calibration.load_unit else ""
+            widened = "the interval" if worst > tested[1] else "the upper end of the interval"
             yield ForecastWarning(
                 "load_outside_calibration",
                 f"The load of {worst:.3g}{unit} is outside the calibrated {tested[0]:.3g} to "
-                f"{tested[1]:.3g}{unit}, so the interval is widened.",
+                f"{tested[1]:.3g}{unit}, so {widened} is widened.",
             )
 
 

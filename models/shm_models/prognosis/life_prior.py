@@ -2,11 +2,12 @@
 
 import math
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
@@ -22,22 +23,46 @@ _UNKNOWN_LOAD_SCALE = 1.5
 
 @dataclass(frozen=True)
 class LifeBelief:
-    """ln(life) is Student-t with this centre, scale and degrees of freedom, plus a wide part."""
+    """ln(life) is Student-t with this centre, scale and degrees of freedom, plus a wide part.
+
+    `reach` is the part of `centre` that lies beyond the tested loads. It is in doubt by a factor,
+    so a lighter load widens the upper end and never gives a shorter life than a tested one.
+    """
 
     centre: float
     scale: float
     freedom: float
+    reach: float = 0.0
+
+    @property
+    def spread(self) -> float:
+        """The scale near the centre, with the doubt in `reach`."""
+        return self.scale + _EXPONENT_DOUBT * abs(self.reach)
 
     def surplus(self, lives: FloatArray) -> FloatArray:
         """ln(life / median life), kept to the range in which specimens are found."""
-        limit = 2 * min(self.scale, 1.0)
+        limit = 2 * min(self.spread, 1.0)
         return np.asarray(np.clip(np.log(lives) - self.centre, -limit, limit))
 
     def density(self, log_life: FloatArray) -> FloatArray:
-        miss = log_life - self.centre
+        miss, slope = self._as_tested(log_life - self.centre)
         usual = _student(miss, self.scale, self.freedom)
         surprise = _student(miss, _SURPRISE_SCALE + 2 * self.scale, 4.0)
-        return (1 - _SURPRISE_SHARE) * usual + _SURPRISE_SHARE * surprise
+        return slope * ((1 - _SURPRISE_SHARE) * usual + _SURPRISE_SHARE * surprise)
+
+    def _as_tested(self, miss: FloatArray) -> tuple[FloatArray, FloatArray | float]:
+        """The same quantile's miss y at the nearest tested load, and dy/d(miss).
+
+        With u = ±doubt · y / scale, that quantile reaches further by the factor u + √(1 + u²).
+        """
+        if not self.reach:
+            return miss, 1.0
+        size, sign = abs(self.reach), math.copysign(1.0, self.reach)
+        unit = self.scale / _EXPONENT_DOUBT
+        beyond, gain = sign * miss + size, unit + size
+        rest = gain**2 - size**2
+        u = (beyond * gain - size * np.sqrt(beyond**2 + rest)) / rest
+        return sign * unit * u, unit / (gain + size * u / np.sqrt(1 + u**2))
 
 
 def _student(miss: FloatArray, scale: float, freedom: float) -> FloatArray:
@@ -94,6 +119,9 @@ class LifePrior:
             return 0.0
         return max(math.log(load / self.loads[-1]), math.log(self.loads[0] / load), 0.0)
 
+    def nearest_tested(self, load: float) -> float:
+        return min(max(load, self.loads[0]), self.loads[-1]) if self.loads else load
+
     def belief(self, load: float | None) -> LifeBelief:
         if not self.loads:
             return LifeBelief(self.log_lives[0], self.scales[0], self.freedom)
@@ -104,9 +132,9 @@ class LifePrior:
             scale = math.hypot(spread, doubt, max(self.scales))
             return LifeBelief(float(np.mean(self.log_lives)), scale, self.freedom)
         scale = float(np.interp(load, self.loads, self.scales))
-        doubt = _EXPONENT_DOUBT * self.exponent * self.excess(load)
         centre = min(max(self.log_life(load), 0.0), 28.0)
-        return LifeBelief(centre, min(math.hypot(scale, doubt), 6.0), self.freedom)
+        reach = centre - self.log_life(self.nearest_tested(load)) if self.excess(load) else 0.0
+        return LifeBelief(centre, scale, self.freedom, reach)
 
 
 # Broad beliefs about fatigue tests in general, which a few specimens outweigh.
@@ -115,6 +143,7 @@ _USUAL_SCATTER, _SCATTER_SPREAD = 0.45, 0.9  # of ln(life); the spread is of its
 _SCATTERS = np.geomspace(0.03, 3.0, 14)
 _DEPARTURES = (0.02, 0.25, 0.6, 1.4)
 _REACHES = (0.15, 0.4, 1.0)  # of a departure, as a share of the tested range of ln(load)
+_KIND_EFFECTS = (0.05, 0.35, 1.0)  # of ln(life), between groups or between load ratios
 
 
 def fit_life_prior(
@@ -124,52 +153,91 @@ def fit_life_prior(
     *,
     straight: bool = False,
 ) -> tuple[LifePrior, list[LifeBelief]]:
-    """Fit ln N = a - m ln S + g(ln S) + σZ, and predict each specimen from the others.
+    """The prior of `LifeFit`, and its prediction of each specimen from the others."""
+    fit = LifeFit(loads, lives, failed, straight=straight)
+    return fit.prior(), fit.left_out()
 
-    g is a Gaussian process, or 0 if `straight`. Its size and reach and σ are averaged over a grid
-    by their marginal likelihood. A run-out counts by its survival probability, through expectation
-    propagation.
+
+class LifeFit:
+    """ln N = a - m ln S + g(ln S) + the effects of a specimen's kinds + σZ.
+
+    g is a Gaussian process, or 0 if `straight`. Each of `kinds` labels every specimen, as with its
+    group; each label has a random offset and slope. The sizes of all these and σ are averaged over
+    a grid by their marginal likelihood. A run-out counts by its survival probability, through
+    expectation propagation.
     """
-    broke, level = np.array(failed), float(np.mean(np.log(lives)))
-    log_load = np.zeros(len(lives)) if loads is None else np.log(loads)
-    middle, span = float(log_load.mean()), float(np.ptp(log_load))
-    table = np.linspace(log_load.min(), log_load.max(), 25 if span > 1e-6 else 1) - middle
-    x = log_load - middle
-    y = np.log(lives) - level + _USUAL_EXPONENT * x
-    shapes = ((0.0,), (1.0,)) if straight or len(table) == 1 else (_DEPARTURES, _REACHES)
-    scatter, departure, reach = (grid.ravel()[:, None] for grid in np.meshgrid(_SCATTERS, *shapes))
 
-    def covariance(a: FloatArray, b: FloatArray) -> FloatArray:
-        apart = np.subtract.outer(a, b) / (reach[..., None] * max(span, 0.3))
-        line = 25 + _EXPONENT_SPREAD**2 * np.outer(a, b)
-        return np.asarray(line + departure[..., None] ** 2 * np.exp(-0.5 * apart**2))
+    def __init__(
+        self,
+        loads: Sequence[float] | None,
+        lives: Sequence[float],
+        failed: Sequence[bool],
+        *,
+        straight: bool = False,
+        kinds: Sequence[Sequence[Hashable]] = (),
+    ) -> None:
+        log_load = np.zeros(len(lives)) if loads is None else np.log(loads)
+        self._has_loads, self._kinds = loads is not None, kinds
+        self._level, self._middle = float(np.mean(np.log(lives))), float(log_load.mean())
+        self._x, self._span = log_load - self._middle, float(np.ptp(log_load))
+        self._freedom = float(np.clip(sum(failed), 3, 8))
+        shapes = ((0.0,), (1.0,)) if straight or self._span <= 1e-6 else (_DEPARTURES, _REACHES)
+        effects = [_KIND_EFFECTS if len(set(labels)) > 1 else (0.0,) for labels in kinds]
+        grids = (grid.reshape(-1, 1, 1) for grid in np.meshgrid(_SCATTERS, *shapes, *effects))
+        scatter, self._departure, self._reach, *self._effects = grids
+        self._noise = scatter[:, 0] ** 2
+        same = [np.array([[a == b for b in labels] for a in labels]) for labels in kinds]
+        y = np.log(lives) - self._level + _USUAL_EXPONENT * self._x
+        covariance = self._covariance(self._x, self._x, same)
+        self._fit = _condition(covariance, self._noise, y, np.array(failed))
+        unusual = np.log(scatter.ravel() / _USUAL_SCATTER) / _SCATTER_SPREAD
+        self._score = (self._fit.log_evidence - 0.5 * unusual**2)[:, None]
 
-    fit = _condition(covariance(x, x), scatter**2, y, broke)
-    score = fit.log_evidence - 0.5 * (np.log(scatter[:, 0] / _USUAL_SCATTER) / _SCATTER_SPREAD) ** 2
-    freedom = float(np.clip(broke.sum(), 3, 8))
+    @property
+    def log_evidence(self) -> float:
+        return float(np.logaddexp.reduce(self._score.ravel()))
 
-    cross = covariance(table, x)
-    mean = np.einsum("hij,hj->hi", cross, fit.coefficients)
-    variance = np.einsum("hii->hi", covariance(table, table)) + scatter**2
-    variance -= np.einsum("hij,hij->hi", cross @ fit.precision, cross)
-    centre, scale = _pooled(score[:, None], mean, variance)
-    centre += level - _USUAL_EXPONENT * table
-    slope = (centre[0] - centre[-1]) / span if len(table) > 1 else _USUAL_EXPONENT
-    # A higher load must never promise a longer life.
-    tilted = centre + 0.1 * table
-    falling = (np.minimum.accumulate(tilted) + np.maximum.accumulate(tilted[::-1])[::-1]) / 2
-    prior = LifePrior(
-        () if loads is None else tuple(np.exp(table + middle).tolist()),
-        tuple((falling - 0.1 * table).tolist()),
-        tuple(scale.tolist()),
-        float(np.clip(slope, 2.0, 40.0)),
-        freedom,
-    )
-    centre, scale = _pooled(
-        score[:, None] - fit.left_out_score, fit.left_out, fit.left_out_variance
-    )
-    centre += level - _USUAL_EXPONENT * x
-    return prior, [LifeBelief(*pair, freedom) for pair in zip(centre, scale, strict=True)]
+    def _covariance(self, a: FloatArray, b: FloatArray, same: Sequence[ArrayLike]) -> FloatArray:
+        span, product = max(self._span, 0.3), np.outer(a, b)
+        apart = np.subtract.outer(a, b) / (self._reach * span)
+        total = 25 + _EXPONENT_SPREAD**2 * product + self._departure**2 * np.exp(-0.5 * apart**2)
+        for effect, alike in zip(self._effects, same, strict=True):
+            total = total + effect**2 * (1 + 4 * product / span**2) * np.asarray(alike)
+        return np.asarray(total)
+
+    def prior(self, labels: Sequence[Hashable] = ()) -> LifePrior:
+        """For a joint with these labels. Where one is None or left out, it is of a new kind."""
+        fit, x = self._fit, self._x
+        table = np.linspace(x.min(), x.max(), 25 if self._span > 1e-6 else 1)
+        same = [
+            [label is not None and label == other for other in others]
+            for others, label in zip_longest(self._kinds, labels)
+        ]
+        cross = self._covariance(table, x, same)
+        mean = np.einsum("hij,hj->hi", cross, fit.coefficients)
+        own = self._covariance(table, table, [True] * len(same))
+        variance = np.einsum("hii->hi", own) + self._noise
+        variance -= np.einsum("hij,hij->hi", cross @ fit.precision, cross)
+        centre, scale = _pooled(self._score, mean, variance)
+        centre += self._level - _USUAL_EXPONENT * table
+        slope = (centre[0] - centre[-1]) / self._span if len(table) > 1 else _USUAL_EXPONENT
+        # A higher load must never promise a longer life.
+        tilted = centre + 0.1 * table
+        falling = (np.minimum.accumulate(tilted) + np.maximum.accumulate(tilted[::-1])[::-1]) / 2
+        return LifePrior(
+            tuple(np.exp(table + self._middle).tolist()) if self._has_loads else (),
+            tuple((falling - 0.1 * table).tolist()),
+            tuple(scale.tolist()),
+            float(np.clip(slope, 2.0, 40.0)),
+            self._freedom,
+        )
+
+    def left_out(self) -> list[LifeBelief]:
+        fit = self._fit
+        score = self._score - fit.left_out_score
+        centre, scale = _pooled(score, fit.left_out, fit.left_out_variance)
+        centre += self._level - _USUAL_EXPONENT * self._x
+        return [LifeBelief(*pair, self._freedom) for pair in zip(centre, scale, strict=True)]
 
 
 @dataclass(frozen=True)

@@ -40,9 +40,9 @@ class Hypotheses:
 
 def hypotheses(belief: LifeBelief, monitored: float, past: float | None) -> Hypotheses:
     """With an unknown past, monitoring is equally likely to have begun at any point of life."""
-    lives = np.exp(np.clip(belief.centre + belief.scale * _ABOUT_CENTRE, -20, 60))
+    lives = np.exp(np.clip(belief.centre + belief.spread * _ABOUT_CENTRE, -20, 60))
     if past is None:
-        long_life = math.exp(min(belief.centre + 3 * belief.scale, 60))
+        long_life = math.exp(min(belief.centre + 3 * belief.spread, 60))
         spread = np.geomspace(0.01 * min(monitored, long_life), 30 * max(monitored, long_life), 48)
         pasts = np.union1d(spread, np.linspace(0.04, 1, 24) * math.exp(belief.centre))
         nodes, position = np.log(UNKNOWN_PASTS), np.log(pasts / monitored)

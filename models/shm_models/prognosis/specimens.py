@@ -1,7 +1,7 @@
 """Fatigue tests as calibration reads them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
 from shm_models.prognosis import trace
-from shm_models.prognosis.checks import require_positive
+from shm_models.prognosis.checks import require_finite, require_positive
 from shm_models.prognosis.indicators import Form, Indicator, evidence_columns
 from shm_models.prognosis.life_grid import PATH_FRACTIONS, PATH_LOG_ODDS
 
@@ -43,11 +43,14 @@ class Specimen:
     cycle: FloatArray
     columns: Mapping[str, FloatArray]
     units: Mapping[str, str] = field(default_factory=dict)
+    load_ratio: float | None = None
+    group: str = ""
 
     def __post_init__(self) -> None:
         require_positive(f"the life of specimen {self.name}", self.life)
         if self.load is not None:
             require_positive(f"the load of specimen {self.name}", self.load)
+        require_finite(f"the load ratio of specimen {self.name}", self.load_ratio or 0.0)
         if not (np.isfinite(self.cycle).all() and (np.diff(self.cycle, prepend=0) >= 0).all()):
             raise ModelInputError(f"the cycles of specimen {self.name} must rise from 0 or more")
         if any(values.shape != self.cycle.shape for values in self.columns.values()):
@@ -60,6 +63,12 @@ class Specimen:
     @cached_property
     def _records(self) -> dict[tuple[str, Form], Record | None]:
         return {}
+
+    def with_load(self, load: float) -> "Specimen":
+        """The same test at an equivalent load. Records are slow to make, so the two share them."""
+        twin = replace(self, load=load)
+        vars(twin).update(evidence=self.evidence, _records=self._records)
+        return twin
 
     def record(self, indicator: Indicator) -> Record | None:
         """None if the specimen lacks the indicator or has it for less than half its life."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from shm_models.errors import ModelInputError
-from shm_models.prognosis import trace
+from shm_models.prognosis import overloads, trace
 from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.checks import require_positive
 from shm_models.prognosis.indicators import (
@@ -27,7 +27,10 @@ _NO_TRACE = trace.Trace()
 
 @dataclass(frozen=True, eq=False)
 class TrackerState:
-    """`age` is the monitored usage, in cycles at `clock_load`, the first load that was measured."""
+    """`age` is the monitored usage, in cycles at `clock_load`, the first load that was measured.
+
+    Overloads are kept apart, and are no part of `age` or `mean_load`.
+    """
 
     age: float = 0.0
     clock_load: float | None = None
@@ -37,6 +40,7 @@ class TrackerState:
     past_load: float | None = None
     units: dict[str, str] | None = None  # None for the stream's
     traces: dict[str, trace.Trace] = field(default_factory=dict)
+    overloads: tuple[tuple[float, float], ...] = ()  # cycles and peak load
 
 
 def start(
@@ -86,15 +90,21 @@ def update(
     if load is None or not math.isfinite(load):
         load = state.last_load
     age, clock_load, mean_load = state.age, state.clock_load, state.mean_load
+    held = state.overloads
     if load is None:
         age += cycles
     elif load <= 0:
         load = state.last_load
     else:
         clock_load = clock_load or load
-        used = cycles * calibration.prior.life_ratio(clock_load, load)
-        age += used
-        mean_load = mean_load + (load - mean_load) * used / age if mean_load and age else load
+        usual_cycles = usual_age(calibration, state, mean_load)
+        held, usual = overloads.sift(held, (cycles, load), mean_load, usual_cycles)
+        for count, peak in usual:
+            used = count * calibration.prior.life_ratio(clock_load, peak)
+            age += used
+            mean_load = mean_load + (peak - mean_load) * used / age if mean_load and age else peak
+        if held[-1:] == ((cycles, load),):
+            load = state.last_load
     traces = dict(state.traces)
     for name, form in calibration.followed.items():
         value = indicators.get(name, math.nan)
@@ -102,11 +112,22 @@ def update(
             followed = math.log(value) if form == "ratio" else float(value)
             traces[name] = trace.record(traces.get(name, _NO_TRACE), age, followed)
     past = state.past_cycles, state.past_load
-    return TrackerState(age, clock_load, load, mean_load, *past, state.units, traces)
+    return TrackerState(age, clock_load, load, mean_load, *past, state.units, traces, held)
 
 
 def equivalent_cycles(calibration: Calibration, state: TrackerState, load: float | None) -> float:
     """The monitored usage as cycles at `load`."""
+    return usual_age(calibration, state, load) + overload_wear(calibration, state, load)
+
+
+def overload_wear(calibration: Calibration, state: TrackerState, load: float | None) -> float:
+    """The overloads alone as cycles at `load`."""
+    ratio, at = calibration.prior.life_ratio, load or state.clock_load
+    return sum(cycles * ratio(at or peak, peak) for cycles, peak in state.overloads)
+
+
+def usual_age(calibration: Calibration, state: TrackerState, load: float | None) -> float:
+    """The monitored usage without its overloads, as cycles at `load`."""
     if load is None or state.clock_load is None:
         return state.age
     return state.age * calibration.prior.life_ratio(load, state.clock_load)

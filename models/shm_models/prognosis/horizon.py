@@ -1,0 +1,17 @@
+"""The longest life that an answer may show. Of any longer one it says only "more than"."""
+
+import math
+
+from shm_models.prognosis.calibration import Calibration
+
+# An S-N curve is not trusted further than three decades past its tests, nor a joint's own record
+# further than two. Next to no fatigue test has run for 10¹⁰ cycles.
+_PAST_TESTS, _PAST_RECORD, _LONGEST_TEST = 1e3, 1e2, 1e10
+
+
+def horizon_cycles(calibration: Calibration | None, cycles_so_far: float) -> float:
+    """In cycles from now, rounded down to one figure so that it does not look like a forecast."""
+    tested = math.exp(calibration.prior.log_lives[0]) if calibration else math.inf
+    cycles = min(max(_PAST_TESTS * tested, _PAST_RECORD * cycles_so_far, 1.0), _LONGEST_TEST)
+    decade = 10.0 ** math.floor(math.log10(cycles))
+    return decade * math.floor(cycles / decade)
