@@ -20,7 +20,7 @@ from shm_models.prognosis.horizon import horizon_cycles
 from shm_models.prognosis.life_grid import FRACTIONS
 from shm_models.prognosis.life_prior import LifePrior
 from shm_models.prognosis.load_change import load_change
-from shm_models.prognosis.lower_tail import stretched
+from shm_models.prognosis.lower_tail import LEAST_LATE_SHARE, stretched
 from shm_models.prognosis.outlook import IndicatorFan, Outlook
 from shm_models.prognosis.overloads import less_wear
 from shm_models.prognosis.path_likelihood import steps_between
@@ -122,18 +122,19 @@ def forecast(
     def from_now(life: LifeDistribution) -> LifeDistribution:
         return change.of(less_wear(life, wear))
 
-    def life_of(mass: FloatArray, stretch: float = 1.0) -> LifeDistribution:
-        return from_now(stretched(posterior.remaining_life(grid, mass, 1.0, course_doubt), stretch))
+    def life_of(mass: FloatArray) -> LifeDistribution:
+        return posterior.remaining_life(grid, mass, 1.0, course_doubt)
 
     powers = calibration.powers(frozenset(evidence[0].log_likelihoods))
     pool = calibration.pool(frozenset(powers))
-    mass = posterior.posterior(grid, evidence, powers, pool.late_share or 0.0)
-    fused = life_of(mass, pool.stretch or 1.0)
+    mass, curve = posterior.posterior(grid, evidence, powers), life_of(grid.belief / grid.belief.sum())
+    fused = posterior.shortened(life_of(mass), curve, pool.late_share or LEAST_LATE_SHARE)
+    fused = from_now(stretched(fused, pool.stretch or 1.0))
     fractions = posterior.fraction_weights(grid, mass)
-    lives = {"sn_curve": life_of(grid.belief / grid.belief.sum())}
+    lives = {"sn_curve": from_now(curve)}
     for name in evidence[0].log_likelihoods:
         alone = calibration.powers(frozenset([name]))
-        lives[name] = life_of(posterior.posterior(grid, evidence, alone))
+        lives[name] = from_now(life_of(posterior.posterior(grid, evidence, alone)))
     weights = _weights(fused, lives["sn_curve"], powers)
 
     index, scale = damage_index(calibration, state), calibration.damage

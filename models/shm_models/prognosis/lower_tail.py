@@ -6,9 +6,9 @@ import numpy as np
 
 from shm_models.arrays import FloatArray
 from shm_models.prognosis.distribution import LifeDistribution
-from shm_models.prognosis.life_grid import FRACTIONS, YOUNG
 
-_WIDTHS = np.gradient(FRACTIONS)
+# Any gauge may be blind to the damage that ends its joint, whatever the campaign showed.
+LEAST_LATE_SHARE = 0.08
 _LATE_SHARES = (np.arange(40) + 0.5) ** 2 / 40**2
 # The mean of the worst 15 % of outcomes lies at about the 5 % point, and is steadier than it.
 _WORST = 0.15
@@ -18,29 +18,21 @@ _LEAST_LEVEL = 1e-3
 MOST_STRETCH = 2.5
 
 
-def if_shown_late(likelihood: FloatArray) -> FloatArray:
-    """The likelihood at each of FRACTIONS, for a joint that looks younger than it is.
+def fit_late_share(fused: FloatArray, curve: FloatArray, worth: float) -> float:
+    """The chance that the gauges show a joint's damage too late, so that only the S-N curve holds.
 
-    Half of such joints look new, and the others show any part of the life that they have used.
+    The arguments are the probabilities that each gave to the true life in each rehearsed forecast.
+    This is the posterior mean under Jeffreys' prior, so n specimens that all showed their damage
+    in time still leave about 1 / (2n + 2).
+
+    The share is the same for every joint. Were it raised for flat indicators alone, a joint that
+    showed some damage would get a longer p05 than one that showed none.
     """
-    in_part = np.cumsum(likelihood * _WIDTHS, axis=-1) / np.cumsum(_WIDTHS)
-    as_new = np.maximum.accumulate(likelihood * YOUNG, axis=-1)
-    return np.asarray((in_part + as_new) / 2)
-
-
-def fit_late_share(on_time: FloatArray, late: FloatArray, worth: float) -> float:
-    """The chance that the next joint shows its damage late.
-
-    The arguments hold, for each rehearsed forecast, the evidence for its history and the evidence
-    for its true life, under each kind of joint. This is the posterior mean under Jeffreys' prior,
-    so n specimens that all showed their damage in time still leave about 1 / (2n + 2).
-    """
-    shares = _LATE_SHARES[:, None, None]
-    evidence, at_truth = np.log((1 - shares) * on_time + shares * late).swapaxes(0, 1)
-    score = worth * (at_truth - evidence).sum(axis=-1)
+    shares = _LATE_SHARES[:, None]
+    score = worth * np.log((1 - shares) * fused.ravel() + shares * curve.ravel()).sum(axis=-1)
     # The grid is even in the square root of the share, which is the rest of Jeffreys' prior.
     weight = np.exp(score - score.max()) / np.sqrt(1 - _LATE_SHARES)
-    return float(weight @ _LATE_SHARES / weight.sum())
+    return max(float(weight @ _LATE_SHARES / weight.sum()), LEAST_LATE_SHARE)
 
 
 def fit_stretch(levels: FloatArray) -> float:

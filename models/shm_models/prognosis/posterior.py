@@ -9,9 +9,8 @@ import numpy as np
 from shm_models.arrays import FloatArray
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.evidence import Evidence
-from shm_models.prognosis.life_grid import LOG_ODDS, YOUNG, YOUNG_ODDS
+from shm_models.prognosis.life_grid import LOG_ODDS, YOUNG
 from shm_models.prognosis.life_prior import LifeBelief
-from shm_models.prognosis.lower_tail import if_shown_late
 
 _ABOUT_AGE = np.concatenate(
     (np.arange(-11, -4, 0.35), np.arange(-4, 4, 0.06), np.arange(4, 24, 0.5))
@@ -19,8 +18,6 @@ _ABOUT_AGE = np.concatenate(
 _ABOUT_CENTRE = np.sinh(np.linspace(-3.6, 3.6, 100))
 # An unknown past is weighed at these multiples of the monitored usage, and interpolated between.
 UNKNOWN_PASTS: FloatArray = np.array([0.01, 0.1, 0.3, 0.7, 1.5, 3, 6, 15, 50, 300, 3000])
-# The chance that readings which show no damage come from a gauge that cannot see it.
-_BLIND_SHARE = 0.08
 _NORMAL = np.linspace(-3, 3, 19)
 _NORMAL_WEIGHTS = np.exp(-0.5 * _NORMAL**2) / np.exp(-0.5 * _NORMAL**2).sum()
 
@@ -63,31 +60,19 @@ def hypotheses(belief: LifeBelief, monitored: float, past: float | None) -> Hypo
 
 
 def posterior(
-    grid: Hypotheses,
-    evidence: Sequence[Evidence],
-    powers: Mapping[str, float],
-    late_share: float = 0.0,
+    grid: Hypotheses, evidence: Sequence[Evidence], powers: Mapping[str, float]
 ) -> FloatArray:
-    """belief × Π likelihood^power, as probabilities over the grid.
-
-    `late_share` is the chance that a joint looks younger than it is.
-    """
+    """belief × Π likelihood^power, as probabilities over the grid."""
     pooled = np.zeros((len(evidence), len(LOG_ODDS)))
     for row, weighed in zip(pooled, evidence, strict=True):
         for model, power in powers.items():
             row += power * weighed.log_likelihoods[model]
     # Readings can show that a joint is young, but not how young.
     pooled[:, YOUNG] = np.maximum.accumulate(pooled[:, YOUNG], axis=1)
-    if late_share:
-        top = pooled.max(axis=1, keepdims=True)
-        shown = np.exp(np.maximum(pooled - top, -300))
-        pooled = top + np.log((1 - late_share) * shown + late_share * if_shown_late(shown))
     rows = zip(grid.log_odds, grid.blend @ pooled, strict=True)
     score = np.array([np.interp(odds, LOG_ODDS, row) for odds, row in rows])
     mass = grid.belief * np.exp(np.maximum(score - score.max(), -300))
-    mass /= mass.sum()
-    blind = _BLIND_SHARE * mass[grid.log_odds <= YOUNG_ODDS].sum()
-    return np.asarray((1 - blind) * mass + blind * grid.belief / grid.belief.sum())
+    return np.asarray(mass / mass.sum())
 
 
 def remaining_life(

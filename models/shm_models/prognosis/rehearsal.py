@@ -91,25 +91,23 @@ def fit_pool(prior: FloatArray, tables: dict[str, FloatArray]) -> Pool:
     """How far to trust these models together, and how to correct the lower tail that they give."""
     scores = np.reshape(list(tables.values()), (-1, *prior.shape))
     powers = _best_powers(prior, scores) if tables else np.zeros(0)
-    belief = np.exp(prior - prior.max(axis=-1, keepdims=True))
-    belief /= belief.sum(axis=-1, keepdims=True)
 
-    def likelihood(powers: FloatArray) -> FloatArray:
-        pooled = np.tensordot(powers, scores, 1)
-        return np.asarray(np.exp(np.maximum(pooled - pooled.max(axis=-1, keepdims=True), -300)))
+    def posterior(powers: FloatArray) -> FloatArray:
+        pooled = prior + np.tensordot(powers, scores, 1)
+        mass = np.exp(np.maximum(pooled - pooled.max(axis=-1, keepdims=True), -300))
+        return np.asarray(mass / mass.sum(axis=-1, keepdims=True))
 
-    def weighed(likelihood: FloatArray) -> FloatArray:
-        return np.array([(belief * likelihood).sum(-1), (_AT_TRUTH * likelihood).sum(-1)])
+    def at_truth(mass: FloatArray) -> FloatArray:
+        return np.asarray((_AT_TRUTH * mass).sum(axis=-1))
 
-    evidence, at_truth = weighed(likelihood(powers))
-    powers = np.round(powers * _trust(np.log(at_truth / evidence).mean(axis=1)), 4)
-    shown = likelihood(powers)
-    late = lower_tail.if_shown_late(shown)
-    share = lower_tail.fit_late_share(
-        weighed(shown).reshape(2, -1), weighed(late).reshape(2, -1), _WORTH / _CASES
-    )
-    mass = belief * ((1 - share) * shown + share * late)
-    stretch = lower_tail.fit_stretch((mass * _SOONER).sum(axis=-1) / mass.sum(axis=-1))
+    curve = posterior(0 * powers)
+    gains = np.log(at_truth(posterior(powers)) / at_truth(curve)).mean(axis=1)
+    powers = np.round(powers * _trust(gains), 4)
+    fused, share = posterior(powers), 0.0
+    if powers.any():
+        share = lower_tail.fit_late_share(at_truth(fused), at_truth(curve), _WORTH / _CASES)
+    level, by_curve = ((mass * _SOONER).sum(axis=-1) for mass in (fused, curve))
+    stretch = lower_tail.fit_stretch(level + share * np.maximum(by_curve - level, 0.0))
     return Pool(tuple(tables), tuple(powers.tolist()), round(share, 4), round(stretch, 4))
 
 
