@@ -13,14 +13,14 @@ from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.checks import require_positive
 from shm_models.prognosis.damage_scale import DamageScale
 from shm_models.prognosis.distribution import LifeDistribution
-from shm_models.prognosis.evidence import Evidence, Seen, weigh, weigh_at_implied_loads
+from shm_models.prognosis.evidence import Evidence, Seen
 from shm_models.prognosis.forecast_warnings import ForecastWarning
+from shm_models.prognosis.fusion import Fusion
 from shm_models.prognosis.hidden_chain import DamageChain
 from shm_models.prognosis.horizon import horizon_cycles
 from shm_models.prognosis.life_grid import FRACTIONS
 from shm_models.prognosis.life_prior import LifePrior
 from shm_models.prognosis.load_change import load_change
-from shm_models.prognosis.lower_tail import LEAST_LATE_SHARE, stretched
 from shm_models.prognosis.outlook import IndicatorFan, Outlook
 from shm_models.prognosis.overloads import less_wear
 from shm_models.prognosis.path_likelihood import steps_between
@@ -42,6 +42,8 @@ _LEVEL_WEIGHT = 0.8
 _LEAP_EXCESS, _ABSURD_EXCESS = 1.5, 1e4
 _LEAP_WEIGHT = 0.1
 _NOTABLE_WEAR = 0.01  # of the median remaining life
+# The tail of any forecast is a little too young for its level, so this much is no sign of a jump.
+_NOTABLE_JUMP = 0.1
 _STALE_SHARE = 0.1
 _LEAST_POWER = 0.02
 
@@ -113,45 +115,36 @@ def forecast(
         past *= prior.life_ratio(so_far, state.past_load)
 
     histories = dict(_histories(calibration, state, monitored))
-    evidence = _evidence(calibration, histories, so_far, monitored, past)
-    grid = posterior.hypotheses(prior.belief(so_far), monitored, past)
+    index, scale = damage_index(calibration, state), calibration.damage
+    fusion = Fusion(calibration, so_far, monitored, past)
+    reading = fusion.fuse(histories, index or 0.0)
     change, wear = load_change(prior, so_far, ahead), overload_wear(calibration, state, so_far)
-    # Damage may run another course at a load that was never tested.
-    course_doubt = min(2 * max(prior.excess(so_far) - warn.LOAD_TOLERANCE, 0.0), 0.3)
 
     def from_now(life: LifeDistribution) -> LifeDistribution:
         return change.of(less_wear(life, wear))
 
-    def life_of(mass: FloatArray) -> LifeDistribution:
-        return posterior.remaining_life(grid, mass, 1.0, course_doubt)
-
-    powers = calibration.powers(frozenset(evidence[0].log_likelihoods))
-    pool = calibration.pool(frozenset(powers))
-    mass, curve = posterior.posterior(grid, evidence, powers), life_of(grid.belief / grid.belief.sum())
-    fused = posterior.shortened(life_of(mass), curve, pool.late_share or LEAST_LATE_SHARE)
-    fused = from_now(stretched(fused, pool.stretch or 1.0))
-    fractions = posterior.fraction_weights(grid, mass)
-    lives = {"sn_curve": from_now(curve)}
-    for name in evidence[0].log_likelihoods:
-        alone = calibration.powers(frozenset([name]))
-        lives[name] = from_now(life_of(posterior.posterior(grid, evidence, alone)))
+    fused, powers = from_now(reading.life), reading.powers
+    lives = {"sn_curve": from_now(fusion.curve)}
+    lives |= {name: from_now(fusion.alone(reading, name)) for name in powers}
     weights = _weights(fused, lives["sn_curve"], powers)
+    fractions = posterior.fraction_weights(fusion.grid, reading.mass)
+    used = fractions.sum(axis=0)
 
-    index, scale = damage_index(calibration, state), calibration.damage
     unscored = {name: (life, _OTHER_MODEL_WEIGHT) for name, life in (other_models or {}).items()}
     notes = [*warn.about_type(calibration), *warn.about_load(calibration, so_far, ahead)]
     notes += _about_history(histories, powers, monitored, past)
     if wear * change.factor > _NOTABLE_WEAR * fused.quantile(0.5):
         notes.append(warn.OVERLOADED)
-    used = fractions.sum(axis=0)
-    if scale and index is not None and index > damage_level.BEDDED_IN:
-        by_level = damage_level.fractions_by_level(calibration.chain, scale, index)
-        if so_far is None and prior.loads:
-            unscored["damage_level"] = damage_level.at_own_pace(by_level, monitored), _LEVEL_WEIGHT
-        if jump := damage_level.jump(by_level, index, grid, mass):
-            unscored["damage_jump"] = from_now(jump.remaining), jump.chance
-            used = (1 - jump.chance) * used + jump.chance * by_level
-            notes += [warn.SUDDEN_DAMAGE] * (jump.chance > 0.5)
+    if (jump := reading.jump) and so_far is None and prior.loads:
+        # Under an unknown load a count of cycles may be any share of life, so the S-N belief,
+        # which takes a few thousand cycles for youth, must not outvote the gauges.
+        by_level = damage_level.at_own_pace(jump.by_level, monitored)
+        unscored["damage_level"] = by_level, _LEVEL_WEIGHT
+    if jump and jump.chance > _NOTABLE_JUMP:
+        lives["damage_jump"] = from_now(jump.remaining)
+        weights = _with_share(weights, "damage_jump", jump.chance)
+        used = (1 - jump.chance) * used + jump.chance * jump.by_level
+        notes += [warn.SUDDEN_DAMAGE] * (jump.chance > 0.5)
     age = (monitored + (past or 0.0)) * change.factor
     if scale and index is not None:
         # A fracture ends the readings, so none may come to confirm the last one.
@@ -164,19 +157,19 @@ def forecast(
             notes.append(warn.POSSIBLE_FRACTURE)
     for name, (life, weight) in unscored.items():
         fused, lives[name] = posterior.shortened(fused, life, weight), life
-        weights = {model: share * (1 - weight) for model, share in weights.items()} | {name: weight}
-    if past is not None and grid.belief.sum() < 0.05:
+        weights = _with_share(weights, name, weight)
+    if past is not None and fusion.grid.belief.sum() < 0.05:
         notes.append(warn.OUTLIVED)
     notes += warn.about_agreement(lives)
 
-    states = _states(calibration.chain, evidence, fractions)
+    states = _states(calibration.chain, reading.evidence, fractions)
     if "damage_threshold" in unscored:
         # The filter takes a leap for noise; the states must not say less than the forecast does.
         _, certainty = unscored["damage_threshold"]
         states *= 1 - certainty
         states[-1] += certainty
     # After a jump, or an unknown past, age does not tell how much of the life is gone.
-    life_used = _median_fraction(used) if past is None or "damage_jump" in unscored else 0.0
+    life_used = _median_fraction(used) if past is None or "damage_jump" in lives else 0.0
     if past is not None:
         age += wear * change.factor
         life_used = max(life_used, age / (age + fused.quantile(0.5)))
@@ -217,20 +210,8 @@ def _histories(
             yield indicator.name, Seen(windows, steps_between(windows), source[1] is not None)
 
 
-def _evidence(
-    calibration: Calibration,
-    histories: Mapping[str, Seen],
-    load: float | None,
-    monitored: float,
-    past: float | None,
-) -> list[Evidence]:
-    """One for each past that is considered."""
-    if past is None:
-        pasts = (posterior.UNKNOWN_PASTS * monitored).tolist()
-        return [weigh(calibration, histories, load, monitored, each) for each in pasts]
-    if load is None:
-        return [weigh_at_implied_loads(calibration, histories, monitored, past)]
-    return [weigh(calibration, histories, load, monitored, past)]
+def _with_share(weights: Mapping[str, float], model: str, share: float) -> dict[str, float]:
+    return {name: weight * (1 - share) for name, weight in weights.items()} | {model: share}
 
 
 def _weights(

@@ -41,6 +41,7 @@ class TrackerState:
     units: dict[str, str] | None = None  # None for the stream's
     traces: dict[str, trace.Trace] = field(default_factory=dict)
     overloads: tuple[tuple[float, float], ...] = ()  # cycles and peak load
+    overloading: bool = False  # the last of them was the last block of all
 
 
 def start(
@@ -90,7 +91,7 @@ def update(
     if load is None or not math.isfinite(load):
         load = state.last_load
     age, clock_load, mean_load = state.age, state.clock_load, state.mean_load
-    held = state.overloads
+    held, overloading = state.overloads, state.overloading
     if load is None:
         age += cycles
     elif load <= 0:
@@ -98,12 +99,15 @@ def update(
     else:
         clock_load = clock_load or load
         usual_cycles = usual_age(calibration, state, mean_load)
-        held, usual = overloads.sift(held, (cycles, load), mean_load, usual_cycles)
+        block = cycles, load
+        if overloading and overloads.is_overload(load, mean_load):
+            held, block = held[:-1], overloads.joined(calibration.prior, held[-1], block)
+        held, usual = overloads.sift(held, block, mean_load, usual_cycles)
         for count, peak in usual:
             used = count * calibration.prior.life_ratio(clock_load, peak)
             age += used
             mean_load = mean_load + (peak - mean_load) * used / age if mean_load and age else peak
-        if held[-1:] == ((cycles, load),):
+        if overloading := held[-1:] == (block,):
             load = state.last_load
     traces = dict(state.traces)
     for name, form in calibration.followed.items():
@@ -112,7 +116,8 @@ def update(
             followed = math.log(value) if form == "ratio" else float(value)
             traces[name] = trace.record(traces.get(name, _NO_TRACE), age, followed)
     past = state.past_cycles, state.past_load
-    return TrackerState(age, clock_load, load, mean_load, *past, state.units, traces, held)
+    loads = clock_load, load, mean_load
+    return TrackerState(age, *loads, *past, state.units, traces, held, overloading)
 
 
 def equivalent_cycles(calibration: Calibration, state: TrackerState, load: float | None) -> float:
