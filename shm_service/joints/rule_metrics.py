@@ -25,6 +25,7 @@ METRICS: dict[str, Metric] = {
     "damage_index": Metric("damage", "Damage index"),
     "stiffness_loss": Metric("damage", "Stiffness loss", "%"),
     "ratcheting_rate": Metric("damage", "Ratcheting rate"),
+    "slip_mm": Metric("damage", "Slip under sustained load", "mm"),
     "life_left_fraction": Metric("life", "Lower bound of the life left", "%", low_is_bad=True),
     "life_used_fraction": Metric("life", "Life used", "%"),
     "remaining_cycles_p05": Metric(

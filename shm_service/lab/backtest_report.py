@@ -56,6 +56,7 @@ def render_backtest(campaign: str, result: Backtest) -> str:
             f"Each of {specimens} failed specimens was left out of the calibration and forecast at "
             "20, 30 … 90 % of its life from its own past. The forecasts of one specimen are not "
             f"independent, so these scores rest on {specimens} results, not {len(fused)}.",
+            *result.warnings,
             score_table(result.scores()),
             LEGEND,
             Heading("Forecast against true remaining life"),

@@ -8,9 +8,11 @@ import numpy as np
 from shm_connectors.errors import InputError
 from shm_connectors.files.campaign import Campaign
 from shm_models.fatigue.calibration import calibrate_section
-from shm_models.prognosis.backtest import backtest
+from shm_models.prognosis import conditions
+from shm_models.prognosis.backtest import as_known, backtest
 from shm_models.prognosis.calibrate import Intensity, calibrate
 from shm_models.prognosis.calibration import Calibration
+from shm_models.prognosis.hindsight import find_hindsight
 from shm_models.prognosis.specimens import Specimen
 from shm_service.joints.rules import Rule, resolve_rules
 from shm_service.joints.type_file import BacktestSummary, JointType, LoadColumn
@@ -46,31 +48,27 @@ def make_joint_type(
     static_strength: float | None = None,
     intensity: Intensity = "stationary",
     scored: bool = True,
+    group: str | None = None,
 ) -> tuple[JointType, list[str]]:
-    """The type, and what its user should know. `scored=False` saves the time of its back-test."""
+    """The type, and what its user should know. `scored=False` saves the time of its back-test.
+
+    With a `group`, the type is for joints of that group, and still learns from the others.
+    """
     specimens, unit = specimens_of(campaign), _load_unit(campaign)
-    ratios = sorted({each.load_ratio for each in campaign.specimens if each.load_ratio is not None})
-    ratio = ratios[len(ratios) // 2] if ratios else None
-    calibration = replace(
-        calibrate(specimens, intensity),
-        load_unit=unit,
-        load_ratio=ratio,
-        static_strength=static_strength,
-    )
+    general = calibrate(specimens, intensity)
+    calibration = conditions.for_group(general, group) if group else general
+    calibration = replace(calibration, load_unit=unit, static_strength=static_strength)
     fatigue, assumed = calibrate_section(
-        [np.nan if each.load is None else each.load for each in specimens],
+        [as_known(general, each)[1].load or np.nan for each in specimens],
         [each.life for each in specimens],
         [each.failed for each in specimens],
         unit,
-        ratio,
+        calibration.load_ratio,
         static_strength,
+        calibration.mean_load.exponent if calibration.mean_load else None,
     )
-    notes = [*campaign.warnings, *assumed, *_cautions(calibration)]
-    if ratios and ratios[-1] - ratios[0] > 0.05:
-        notes.append(
-            f"The load ratios run from {ratios[0]:g} to {ratios[-1]:g}, but one S-N curve is "
-            "fitted to peak load. Calibrate each ratio apart for narrower forecasts."
-        )
+    notes = [*campaign.warnings, *(found.message for found in find_hindsight(specimens))]
+    notes += [*assumed, *_cautions(calibration)]
     summary = None
     if scored and calibration.failures > 1:
         result = backtest(specimens, intensity, most_folds=_MOST_FOLDS, with_baselines=False)
@@ -81,7 +79,8 @@ def make_joint_type(
     joint_type = JointType(
         name=(name or campaign.name)[:200],
         description=f"Calibrated on {len(specimens)} specimens, of which "
-        f"{calibration.failures} failed.",
+        f"{calibration.failures} failed."
+        + (f" It is for the group {group[:200]}." if group else ""),
         source="campaign",
         backtest=summary,
         rules=_stiffness_rules(calibration),
@@ -135,5 +134,18 @@ def _cautions(calibration: Calibration) -> Iterator[str]:
         yield "No column changes through life in most specimens, so forecasts rest on usage alone."
     elif calibration.damage is None:
         yield "No indicator moves steadily enough to give a damage index."
+    elif not any(any(pool.powers) for pool in calibration.pools):
+        yield "No indicator foretold the specimens' lives better than the S-N curve alone does."
+    if effect := calibration.mean_load:
+        ratios = ", ".join(f"{ratio:g}" for ratio in effect.ratios)
+        yield (
+            f"The tests were at load ratios of {ratios}. The type's loads are the peaks at "
+            f"{calibration.load_ratio:g} that do the same harm."
+        )
+    if groups := conditions.groups(calibration):
+        yield (
+            f"The type is for a joint of any of the groups {', '.join(groups)}. Name one with "
+            "--group for forecasts as narrow as the back-test's, which knows each specimen's."
+        )
     if calibration.failures == 1:
         yield "Only one specimen failed: the scatter is assumed, and no back-test is possible."

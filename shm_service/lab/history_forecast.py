@@ -7,6 +7,7 @@ import numpy as np
 from shm_connectors.errors import InputError
 from shm_connectors.files.history import History
 from shm_models.arrays import FloatArray
+from shm_models.prognosis import conditions
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.forecast import Forecast, forecast
 from shm_models.prognosis.forecast_warnings import POSSIBLE_FRACTURE
@@ -15,13 +16,18 @@ from shm_service.joints.type_file import JointType
 
 _FORCE_COLUMNS = ("load_max", "max_load", "peak_load", "load", "force_max", "max_force", "force")
 LOAD_COLUMNS = ("load_level", *_FORCE_COLUMNS, "stress_max", "max_stress", "stress")
+_EXTREMES = [(name, name.replace("max", "min")) for name in LOAD_COLUMNS if "max" in name]
 _RECENT_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class HistoryForecast:
+    """`load` is the peak from now on at `load_ratio`. The forecast's own is at the type's ratio."""
+
     cycle: float
     forecast: Forecast
+    load: float | None = None
+    load_ratio: float | None = None
 
 
 def forecast_history(
@@ -29,23 +35,47 @@ def forecast_history(
     history: History,
     load: float | None = None,
     future_load: float | None = None,
+    *,
+    load_ratio: float | None = None,
+    group: str | None = None,
 ) -> HistoryForecast:
-    """From the last row on. `load` is the peak load so far, in place of the history's column."""
-    calibration = joint_type.calibration
-    if calibration is None:
+    """From the last row on. `load` and `load_ratio` take the place of the history's columns."""
+    if (general := joint_type.calibration) is None:
         raise InputError("this joint type has no calibration; make one with shm calibrate")
+    calibration = conditions.for_group(general, group) if group else general
     last = float(history.cycle[-1])
     logged = None if load is not None else _logged_loads(joint_type, history, calibration.load_unit)
     if logged is not None and future_load is None:
         future_load = _recent_load(history.cycle, logged)
-    loads = load if logged is None else logged
+    ratio = _logged_ratio(history) if load_ratio is None else load_ratio
+    if ratio is not None:
+        calibration = conditions.at_ratio(calibration, ratio)
+
+    def converted(peak: float | None) -> float | None:
+        if ratio is None or peak is None or np.isnan(peak):
+            return peak
+        return conditions.equivalent_load(general, peak, ratio)
+
+    loads = converted(load) if logged is None else np.array([*map(converted, logged.tolist())])
     (state,) = follow(calibration, history.cycle, history.columns, loads, [last], history.units)
-    result = forecast(calibration, state, future_load)
+    result = forecast(calibration, state, converted(future_load))
     if _ends_without_stiffness(history) and POSSIBLE_FRACTURE not in result.warnings:
         broken = {POSSIBLE_FRACTURE.code: LifeDistribution(np.ones(1), np.ones(1))}
-        result = forecast(calibration, state, future_load, broken)
+        result = forecast(calibration, state, converted(future_load), broken)
         result = replace(result, warnings=(POSSIBLE_FRACTURE, *result.warnings))
-    return HistoryForecast(last, result)
+    result = replace(result, warnings=(*result.warnings, *conditions.about_ratio(general, ratio)))
+    return HistoryForecast(last, result, future_load or load, ratio)
+
+
+def _logged_ratio(history: History) -> float | None:
+    """The median of the lowest load over the highest, if the history has both."""
+    for high, low in _EXTREMES:
+        if high in history.columns and low in history.columns:
+            peaks, troughs = history.columns[high], history.columns[low]
+            usable = np.isfinite(peaks + troughs) & (peaks > troughs) & (peaks != 0)
+            if usable.any():
+                return float(np.median(troughs[usable] / peaks[usable]))
+    return None
 
 
 def _ends_without_stiffness(history: History) -> bool:

@@ -13,6 +13,8 @@ from shm_models.prognosis import tracker
 from shm_models.signal.observation import Observation
 from shm_service.joints.registration import JointEvent
 from shm_service.processor.config import JointConfig
+from shm_service.processor.load_ratios import window_cycles, window_ratio
+from shm_service.processor.trends import Trends
 from shm_service.processor.usage import Usage, record
 
 _WIDE_ERROR = 0.015
@@ -41,6 +43,9 @@ class Ageing:
     # The latest inspection found a debond or crack that the type has no geometry to place.
     unmodelled_flaw: bool = False
     possible_fracture: bool = False
+    # Weighted by the wear done at each.
+    load_ratio: float | None = None
+    trends: Trends = field(default_factory=Trends)
 
 
 def start(config: JointConfig, time_ns: int) -> Ageing:
@@ -104,7 +109,7 @@ def age(config: JointConfig, ageing: Ageing, seen: Observation) -> Ageing:
     """Take in one window."""
     joint_type = config.joint_type
     counted = max(seen.cycles - ageing.cycles, 0.0)
-    cycles, load = seen.equivalent_cycles, seen.load
+    cycles, load = window_cycles(config, seen)
     if load is None:
         load = ageing.usage.load if config.load_unit else None
         load = load or config.spec.load_level
@@ -148,7 +153,15 @@ def age(config: JointConfig, ageing: Ageing, seen: Observation) -> Ageing:
         doubtful,
         ageing.unmodelled_flaw,
         seen.possible_fracture,
+        _mean_ratio(ageing, usage, window_ratio(config, seen) if life else None),
+        ageing.trends,
     )
+
+
+def _mean_ratio(before: Ageing, usage: Usage, ratio: float | None) -> float | None:
+    if ratio is None or before.load_ratio is None or not usage.wear:
+        return before.load_ratio if ratio is None else ratio
+    return ratio + (before.load_ratio - ratio) * before.usage.wear / usage.wear
 
 
 def ratcheting_rate(ageing: Ageing, seen: Observation) -> float | None:

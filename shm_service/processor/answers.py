@@ -6,7 +6,7 @@ from shm_models.fatigue.stream import FatigueReport
 from shm_models.mechanics.assessment import BondLineAssessment, StressProfile
 from shm_models.signal.observation import GaugeHealth, Loop, Spectrum
 from shm_service.joints.type_file import BacktestSummary
-from shm_service.processor.assessment import Dates, Quantiles, Status
+from shm_service.processor.assessment import Dates, MoreThan, Quantiles, Status
 from shm_service.processor.detection import ResponseAnswer
 
 
@@ -51,6 +51,7 @@ class ModelAnswer(BaseModel):
     weight: float
     remaining_cycles: Quantiles
     failure_date: Dates
+    more_than: MoreThan | None = None
 
 
 class UsageAnswer(BaseModel):
@@ -82,12 +83,26 @@ class Fan(BaseModel):
     p95: list[float]
 
 
+class TrendAnswer(BaseModel):
+    """When an indicator reaches its limit, by its own course alone."""
+
+    indicator: str = Field(description="The rules' metric: stiffness_loss or slip_mm.")
+    channel: str | None
+    change: float = Field(description="From the baseline.")
+    change_per_day: float
+    limit: float | None = Field(description="Null for a slip that is followed to rupture.")
+    limit_date: Dates
+
+
 class LifeAnswer(BaseModel):
     remaining_cycles: Quantiles = Field(description="Counted cycles from `time` on.")
     failure_date: Dates
     failure_probability: dict[str, float] = Field(description="By horizon in days from `time`.")
     inspect_by: str | None = Field(description="When the failure probability reaches its limit.")
     usage: UsageAnswer | None
+    more_than: MoreThan | None = Field(
+        None, description="What a quantile exceeds if it is null for lying beyond the horizon."
+    )
 
 
 class ForecastAnswer(LifeAnswer):
@@ -101,6 +116,7 @@ class ForecastAnswer(LifeAnswer):
     models: dict[str, ModelAnswer] = {}
     life_curve: LifeCurve | None = None
     fan: Fan | None = None
+    trend: TrendAnswer | None = None
     backtest: BacktestSummary | None = Field(description="How the type scored on its own tests.")
     calibration_version: str
     warnings: list[str]

@@ -33,6 +33,14 @@ class Dates:
 
 
 @dataclass(frozen=True)
+class MoreThan:
+    """What a null quantile of `remaining_cycles` or `failure_date` is known to exceed."""
+
+    cycles: float | None = None
+    date: str | None = None
+
+
+@dataclass(frozen=True)
 class Assessment:
     """One point of a joint's history.
 
@@ -72,3 +80,4 @@ class JointSummary:
     failure_date: Dates
     inspect_by: str | None
     simulated: bool = False
+    more_than: MoreThan | None = None

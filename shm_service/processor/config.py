@@ -10,11 +10,13 @@ from shm_connectors.units import Conversion, conversion
 from shm_models.errors import ModelInputError
 from shm_models.mechanics import bond_line
 from shm_models.mechanics.bond_line_state import BondLineConfig
-from shm_models.signal.config import LOAD_STATISTICS, Channel, SignalConfig
+from shm_models.prognosis.load_ratio import mirrored
+from shm_models.signal.config import LOAD_STATISTICS, RESPONDING_ROLES, Channel, SignalConfig
 from shm_service.joints.registration import ChannelSpec, JointEvent, JointSpec
 from shm_service.joints.rules import ResolvedRule, Rule, resolve_rules
 from shm_service.joints.type_file import JointType
 from shm_service.processor.peaks import Watch, build_watches
+from shm_service.processor.slip import SlipChannels, slip_channels
 from shm_service.processor.swings import Source, sources
 
 _NOT_GAUGES = ("temperature", "cycle_count")
@@ -24,7 +26,8 @@ _NOT_GAUGES = ("temperature", "cycle_count")
 class JointConfig:
     """`events` are in time order, and `past` is the one that tells of earlier service.
 
-    `load_unit` is None if no channel measures the load.
+    `load_unit` is None if no channel measures the load. `stiffness_limit` and `slip_limit` are
+    those to which trends are forecast.
     """
 
     joint_id: str
@@ -40,6 +43,14 @@ class JointConfig:
     bond_line: BondLineConfig | None
     watches: tuple[Watch, ...]
     swing_sources: tuple[Source, ...] = ()
+    slip: SlipChannels | None = None
+    slip_limit: float | None = None
+    stiffness_limit: float | None = None
+
+    @property
+    def walker_exponent(self) -> float | None:
+        calibration = self.joint_type.calibration
+        return calibration.mean_load.exponent if calibration and calibration.mean_load else None
 
     def life_ratio(self, load: float, other_load: float) -> float:
         """The median life at one peak load over that at another."""
@@ -73,7 +84,9 @@ def build_config(
     except ModelInputError as error:
         raise InputError(str(error), "channels") from None
     rules = resolve_rules(joint_type.rules, structure_rules, spec.rules)
-    tested = joint_type.calibration.load_range if joint_type.calibration else None
+    slip_limit = _last_limit(rules, "slip_mm")
+    by_trend = not (_reads_stiffness(joint_type) or only_local_strain(joint_type, signal, bond))
+    stiffness_limit = _last_limit(rules, "stiffness_loss") if by_trend else None
     return JointConfig(
         joint_id=joint_id,
         spec=spec,
@@ -87,10 +100,50 @@ def build_config(
         signal=signal,
         bond_line=bond,
         watches=build_watches(
-            signal.channels, rules, signal.ultimate_load, tested[1] if tested else None
+            signal.channels, rules, signal.ultimate_load, _highest_tested(joint_type)
         ),
         swing_sources=sources(signal.channels) if spec.type is None else (),
+        slip=slip_channels(signal.channels, steady=spec.loading == "constant" or bool(slip_limit)),
+        slip_limit=slip_limit,
+        stiffness_limit=stiffness_limit if stiffness_limit != 1 else None,
     )
+
+
+def only_local_strain(
+    joint_type: JointType, signal: SignalConfig, bond: BondLineConfig | None
+) -> bool:
+    """A gauge beside a debond's front tells of the debond, and not of the joint's stiffness."""
+    geometry = joint_type.geometry
+    if geometry is None or joint_type.calibration:
+        return False
+    placed = {gauge.channel for gauge in geometry.gauges}
+    if geometry.kind == "single-lap" and bond:
+        # Its stiffness changes with the load, which only the bond line's estimate allows for.
+        placed |= bond.fields.keys()
+    return all(
+        channel.name in placed for channel in signal.channels if channel.role in RESPONDING_ROLES
+    )
+
+
+def _reads_stiffness(joint_type: JointType) -> bool:
+    calibration = joint_type.calibration
+    return bool(calibration and calibration.failure_stiffness_ratio())
+
+
+def _last_limit(rules: Sequence[ResolvedRule], metric: str) -> float | None:
+    """Where the metric first turns critical, or with no such limit where it first warns."""
+    own = [rule for rule in rules if rule.metric == metric and not rule.only_if]
+    for limits in ([rule.critical for rule in own], [rule.warning for rule in own]):
+        if found := [limit for limit in limits if limit and limit > 0]:
+            return min(found)
+    return None
+
+
+def _highest_tested(joint_type: JointType) -> float | None:
+    if not (calibration := joint_type.calibration) or not calibration.load_range:
+        return None
+    effect = calibration.mean_load
+    return effect.highest_peak if effect else calibration.load_range[1]
 
 
 def event_channel(spec: JointSpec, event: JointEvent) -> str:
@@ -162,6 +215,7 @@ def _sn_exponent(joint_type: JointType) -> float:
 def _signal_config(spec: JointSpec, joint_type: JointType) -> SignalConfig:
     calibration, fatigue = joint_type.calibration, joint_type.fatigue
     ratio = calibration.load_ratio if calibration else fatigue.load_ratio if fatigue else None
+    ratio = ratio and mirrored(ratio)
     config = SignalConfig(
         channels=tuple(_channel(name, given) for name, given in spec.channels.items()),
         loading=spec.loading,

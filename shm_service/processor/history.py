@@ -2,7 +2,7 @@
 
 import math
 
-from shm_connectors.timestamps import format_time
+from shm_connectors.timestamps import format_time, parse_time
 from shm_models.signal.observation import Observation
 from shm_service.processor.assessment import Assessment, Dates, JointSummary, Quantiles, Status
 from shm_service.processor.config import JointConfig
@@ -34,6 +34,18 @@ def is_news(state: JointState, seen: Observation) -> bool:
     )
 
 
+def inspection_date(state: JointState, by_forecast: str | None) -> str | None:
+    """Critical damage is to be inspected at once, whatever a forecast makes of it."""
+    found = [
+        alert.changed_ns
+        for alert in state.rules.open.values()
+        if alert.kind == "damage" and alert.severity == "critical"
+    ]
+    if not found or (by_forecast and parse_time(by_forecast, "inspect_by") < min(found)):
+        return by_forecast
+    return format_time(min(found))
+
+
 def summary_of(
     config: JointConfig,
     state: JointState,
@@ -53,8 +65,9 @@ def summary_of(
         damage_index=state.ageing.damage_index if state.ageing else None,
         remaining_cycles=remaining,
         failure_date=dates,
-        inspect_by=outlook.inspect_by if state.failed_ns is None else None,
+        inspect_by=inspection_date(state, outlook.inspect_by) if state.failed_ns is None else None,
         simulated=config.spec.simulated,
+        more_than=outlook.more_than if state.failed_ns is None else None,
     )
 
 

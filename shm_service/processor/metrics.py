@@ -7,16 +7,22 @@ from dataclasses import replace
 from shm_models.fatigue import stream as fatigue
 from shm_models.mechanics import assessment as bond_line
 from shm_models.prognosis.indicators import STIFFNESS_POWER
-from shm_models.signal.config import RESPONDING_ROLES
 from shm_models.signal.observation import GaugeResponse, Observation
 from shm_service.joints.rules import ResolvedRule
 from shm_service.processor.ageing import Ageing, ratcheting_rate
-from shm_service.processor.config import JointConfig
+from shm_service.processor.config import JointConfig, only_local_strain
 from shm_service.processor.outlook import Outlook
+from shm_service.processor.trends import slip_metrics
 from shm_service.processor.usage import DAY_S
 
 # Stands for a life beyond the horizon, where no limit is reached.
 _ENDLESS = 1e30
+NO_END_IN_SIGHT = {
+    "remaining_cycles_p05": math.inf,
+    "remaining_days_p05": math.inf,
+    "life_used_fraction": 0.0,
+    "life_left_fraction": 1.0,
+}
 # In decades of life: one standard deviation is a factor of three.
 _WIDE_SCATTER = 0.5
 # Two neighbours are used up in telling the lane, so it takes a third to say which gauge changed.
@@ -37,7 +43,8 @@ def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> di
         scale = calibration.damage if calibration else None
         by_response = scale is not None and scale.indicator.name in STIFFNESS_POWER
         metrics["damage_index"] = ageing.damage_index if confirmed or not by_response else 0.0
-    if seen.stiffness_ratio is not None and not _only_local_strain(config):
+    is_local = only_local_strain(config.joint_type, config.signal, config.bond_line)
+    if seen.stiffness_ratio is not None and not is_local:
         sign = calibration.stiffness_sign if calibration else 1
         metrics["stiffness_loss"] = sign * (1 - seen.stiffness_ratio) if confirmed else 0.0
     if (section := config.joint_type.fatigue) and ageing.strength:
@@ -45,24 +52,8 @@ def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> di
         metrics |= {"miner_sum": report.miner_sum, "strength_margin": report.strength_margin}
         if report.residual_strength is not None and section.static_strength:
             metrics["strength_loss"] = 1 - report.residual_strength / section.static_strength
-    metrics |= bond_metrics(config, ageing)
+    metrics |= bond_metrics(config, ageing) | slip_metrics(config, ageing.trends)
     return {name: float(value) for name, value in metrics.items() if value is not None}
-
-
-def _only_local_strain(config: JointConfig) -> bool:
-    """A gauge beside a debond's front tells of the debond, and not of the joint's stiffness."""
-    geometry = config.joint_type.geometry
-    if geometry is None or config.joint_type.calibration:
-        return False
-    placed = {gauge.channel for gauge in geometry.gauges}
-    if geometry.kind == "single-lap" and config.bond_line:
-        # Its stiffness changes with the load, which only the bond line's estimate allows for.
-        placed |= config.bond_line.fields.keys()
-    return all(
-        channel.name in placed
-        for channel in config.signal.channels
-        if channel.role in RESPONDING_ROLES
-    )
 
 
 def rules_in_force(
@@ -101,18 +92,23 @@ def bond_metrics(config: JointConfig, ageing: Ageing) -> dict[str, float]:
 
 def forecast_metrics(ageing: Ageing, outlook: Outlook) -> dict[str, float]:
     # A possible fracture has its own critical alert, and may yet be only the gauge.
-    if outlook.life_used is None or outlook.life_left is None or ageing.possible_fracture:
+    if ageing.possible_fracture:
         return {}
+    if outlook.life_used is None or outlook.life_left is None:
+        # An alert that a trend raised must be able to clear when the trend has ended.
+        return NO_END_IN_SIGHT if ageing.trends.are_followed else {}
     metrics = {
         "monitored_days": (ageing.usage.time_ns - ageing.usage.start_ns) / 1e9 / DAY_S,
         "remaining_cycles_p05": outlook.remaining_cycles.p05 or _ENDLESS,
         "remaining_days_p05": outlook.days_p05 or _ENDLESS,
     }
-    if not is_blind(ageing, outlook):
+    if outlook.by_trend or not is_blind(ageing, outlook):
         # A change that may be the weather's must not carry a life alert alone.
         ceiling = outlook.life_used_by_curve if ageing.doubtful else None
         metrics["life_used_fraction"] = min(outlook.life_used, ceiling or 1.0)
         metrics["life_left_fraction"] = outlook.life_left
+    elif ageing.trends.are_followed:
+        return NO_END_IN_SIGHT | metrics
     return metrics
 
 

@@ -13,6 +13,7 @@ from shm_service.processor.assessment import Status
 from shm_service.processor.outlook import Outlook
 from shm_service.processor.peaks import Peaks
 from shm_service.processor.rule_evaluation import RuleState
+from shm_service.processor.slip import Tails
 from shm_service.processor.state_codec import pack, unpack
 from shm_service.processor.swings import Swings
 
@@ -48,6 +49,7 @@ class JointState:
     recorded: Recorded | None = None
     failed_ns: int | None = None
     swings: Swings = field(default_factory=Swings)
+    tails: Tails = field(default_factory=dict)
 
 
 def encode_state(state: JointState) -> bytes:

@@ -63,7 +63,7 @@ def monitored_status(
     if seen.usage_only:
         return "usage_only"
     if not ageing.first_indicators:
-        return "learning"
+        return "uncertain" if ageing.trends.watch_creep else "learning"
     if (ageing.damage_index or 0.0) >= _WORN_OUT:
         return "warning"
     if bond := ageing.bond:
@@ -72,7 +72,10 @@ def monitored_status(
         unknown = ageing.life is None and bond.damage is None
         if unknown or bond.used_before or bond.misfit > MISFIT_LIMIT:
             return "uncertain"
-    codes = (*outlook.warning_codes, *(warning.code for warning in seen.warnings))
+    codes = {*outlook.warning_codes, *(warning.code for warning in seen.warnings)}
+    if outlook.lighter_than_tested:
+        # That leaves in doubt how much longer the joint will last, and not whether it is sound.
+        codes.discard("load_outside_calibration")
     return "healthy" if _DOUBTS.isdisjoint(codes) and not ageing.doubtful else "uncertain"
 
 

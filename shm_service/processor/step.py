@@ -12,7 +12,7 @@ from shm_models.signal import stream
 from shm_models.signal.observation import Observation
 from shm_service.joints.registration import JointEvent
 from shm_service.joints.rules import ResolvedRule
-from shm_service.processor import ageing, metrics, outlook, swings
+from shm_service.processor import ageing, metrics, outlook, slip, swings, trends
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Assessment
 from shm_service.processor.canonical import Readings, canonical
@@ -80,6 +80,10 @@ def _pending(config: JointConfig, state: JointState) -> list[JointEvent]:
     return [e for e in config.events if state.time_ns is None or e.time_ns > state.time_ns]
 
 
+def _no_failure(days: float) -> float:
+    return 0.0
+
+
 class _Run:
     """One step's progress, made on its own copy of the state."""
 
@@ -113,10 +117,10 @@ class _Run:
         first = 0
         for seen in windows:
             last = max(int(np.searchsorted(time_ns, seen.time_ns, "right")), first)
-            self._watch_peaks(time_ns, readings, slice(first, last))
+            self._watch_samples(time_ns, readings, slice(first, last))
             self._observe(seen)
             first = last
-        self._watch_peaks(time_ns, readings, slice(first, rows), whole=not first)
+        self._watch_samples(time_ns, readings, slice(first, rows), whole=not first)
 
     def flush(self) -> None:
         state = self.state
@@ -148,6 +152,8 @@ class _Run:
             others = tuple(name for name in state.peaks.distrusted if name != channel)
             state.peaks = replace(state.peaks, distrusted=others)
             state.swings = state.swings.without(channel) if replaced else state.swings
+            slips = slip.rezeroed(state.ageing.trends.slips, channel)
+            state.ageing = replace(state.ageing, trends=replace(state.ageing.trends, slips=slips))
             latest = state.signal.latest
             if state.ageing.possible_fracture and not (latest and latest.possible_fracture):
                 state.ageing = replace(state.ageing, possible_fracture=False)
@@ -175,7 +181,7 @@ class _Run:
         # A rewind to a reading must take back whatever was concluded after that reading.
         time_ns = seen.time_ns + seen.closed_later
         values = self._close_swings(state.ageing, seen) | self._close_peaks(seen)
-        aged = state.ageing = ageing.age(config, state.ageing, seen)
+        aged = state.ageing = self._with_trends(ageing.age(config, state.ageing, seen), seen)
         values |= metrics.window_metrics(config, aged, seen)
         prediction = None
         if due := outlook.is_due(state.outlook, aged, seen):
@@ -194,6 +200,14 @@ class _Run:
         if due or alerted or is_news(state, seen):
             self._record(time_ns, seen, values)
 
+    def _with_trends(self, aged: Ageing, seen: Observation) -> Ageing:
+        followed = trends.observe(self.config, aged.trends, seen, self.state.tails)
+        if self.config.slip:
+            # A gauge that falls silent must not be read again and again.
+            gauges, tails = self.config.slip.gauges, self.state.tails
+            self.state.tails = {name: tail for name, tail in tails.items() if name not in gauges}
+        return aged if followed is aged.trends else replace(aged, trends=followed)
+
     def _forecast(self, aged: Ageing, stiffness_ratio: float | None) -> Prediction | None:
         prediction, state = predict(self.config, aged), self.state
         state.outlook = outlook.keep(
@@ -210,6 +224,8 @@ class _Run:
         prediction: Prediction | None = None,
     ) -> None:
         state, within = self.state, prediction.failure_within if prediction else None
+        if within is None and "life_left_fraction" in values:
+            within = _no_failure
         details = metrics.gauge_details(seen) if seen else None
         faults = {g.channel: g.fault for g in seen.gauges if g.fault} if seen else None
         state.rules, changes = evaluate(
@@ -227,11 +243,13 @@ class _Run:
         self.assessments.append(made)
         state.recorded = Recorded(time_ns, made.cycles, status)
 
-    def _watch_peaks(
+    def _watch_samples(
         self, time_ns: Times, readings: Readings, rows: slice, *, whole: bool = False
     ) -> None:
         if rows.start >= rows.stop:
             return
+        if named := self.config.slip:
+            self.state.tails = slip.follow(self.state.tails, named, readings.channels, rows)
         rules, found = self.config.rules, self._follow_swings(readings, rows)
         for watch in self.config.watches:
             peaks, quantity = self.state.peaks, watch.quantity

@@ -74,6 +74,11 @@ class Duty:
     by_time: Pace
     by_count: Pace
 
+    @property
+    def cycles_per_second(self) -> float:
+        """Counted ones."""
+        return self.by_time.rate / self.by_count.rate
+
     def times(self, factor: float) -> "Duty":
         by_time = replace(self.by_time, rate=factor * self.by_time.rate)
         return Duty(self.load, by_time, replace(self.by_count, rate=factor * self.by_count.rate))

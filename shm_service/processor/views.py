@@ -1,6 +1,5 @@
 """A joint's state as answers. These read the state and never change it."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,14 +17,16 @@ from shm_service.processor.answers import (
     LifeCurve,
     ModelAnswer,
     StateAnswer,
+    TrendAnswer,
     UsageAnswer,
 )
 from shm_service.processor.assessment import JointSummary
 from shm_service.processor.config import JointConfig, type_load_unit
 from shm_service.processor.history import status_of, summary_of
-from shm_service.processor.prediction import INSPECTION_PROBABILITY, Prediction, quantiles
+from shm_service.processor.prediction import INSPECTION_PROBABILITY, Prediction
 from shm_service.processor.present import present
 from shm_service.processor.state import JointState
+from shm_service.processor.trends import Trend
 from shm_service.processor.usage import DAY_S, wear_per_cycle
 
 _HORIZON_DAYS = (1, 7, 30, 90, 365)
@@ -98,7 +99,7 @@ def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
         remaining_cycles=line.remaining_cycles,
         failure_date=line.failure_date,
         failure_probability={f"{days}d": 1.0 for days in _HORIZON_DAYS if state.failed_ns},
-        inspect_by=None,
+        inspect_by=line.inspect_by,
         usage=None,
         joint=config.joint_id,
         simulated=line.simulated,
@@ -114,31 +115,60 @@ def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
         if state.samples and state.failed_ns is None:
             missing = "the type has no life model for this joint"
             if config.spec.type is None:
-                missing = "the joint has no type"
+                missing = "the joint has no type, and no gauge shows a clear trend"
             elif config.joint_type.calibration or not line.cycles:
                 missing = "no load cycle has been seen"
             answer.warnings.append(f"There is no forecast: {missing}.")
         return answer
-    lives = {"debond_growth": (prediction.life, 1.0)}
-    if forecast := prediction.forecast:
-        lives = {name: (model.remaining, model.weight) for name, model in forecast.models.items()}
-    alone = {name: prediction.of(life) for name, (life, _) in lives.items()}
+    alone, forecast = _each_model(prediction), prediction.forecast
+    usage_only = forecast.usage_only if forecast else answer.usage_only
     found = {
+        "inspect_by": line.inspect_by,
         "life_used": state.outlook.life_used,
-        "usage_only": forecast.usage_only if forecast else answer.usage_only,
+        "usage_only": usage_only and not prediction.trend,
         "models": {
             name: ModelAnswer(
-                weight=lives[name][1],
-                remaining_cycles=quantiles(model.counted),
+                weight=weight,
+                remaining_cycles=model.remaining_cycles(),
                 failure_date=model.dates(),
+                more_than=model.more_than(),
             )
-            for name, model in alone.items()
+            for name, (model, weight) in alone.items()
         },
-        "life_curve": _curve(prediction.counted, {name: m.counted for name, m in alone.items()}),
+        "life_curve": _curve(prediction, {name: m.counted for name, (m, _) in alone.items()}),
         "fan": _fan(prediction),
+        "trend": _trend(prediction.trend, alone["trend"][0]) if prediction.trend else None,
         "warnings": distinct([*answer.warnings, *warnings.about_prediction(prediction)]),
     }
     return answer.model_copy(update=dict(life_answer(config, prediction)) | found)
+
+
+def _each_model(prediction: Prediction) -> dict[str, tuple[Prediction, float]]:
+    """Each model's own answer and its weight. A trend's is the chance that it ends the life."""
+    lives = {"debond_growth": (prediction.life, 1.0)} if prediction.life else {}
+    if forecast := prediction.forecast:
+        lives = {name: (model.remaining, model.weight) for name, model in forecast.models.items()}
+    share, by_trend = 0.0, {}
+    if trend := prediction.trend:
+        share = 1.0
+        if own := prediction.of(prediction.life).seconds:
+            ends = np.interp(np.linspace(0.01, 0.99, 50), own.failed, own.cycles)
+            share = float(trend.seconds.failure_probabilities(ends).mean())
+        by_trend = {"trend": (prediction.of(None).with_trend(trend), share)}
+    return {
+        name: (prediction.of(life), (1 - share) * weight) for name, (life, weight) in lives.items()
+    } | by_trend
+
+
+def _trend(trend: Trend, alone: Prediction) -> TrendAnswer:
+    return TrendAnswer(
+        indicator=trend.indicator,
+        channel=trend.channel,
+        change=trend.change,
+        change_per_day=trend.per_second * DAY_S,
+        limit=trend.limit,
+        limit_date=alone.dates(),
+    )
 
 
 def life_answer(
@@ -147,14 +177,15 @@ def life_answer(
     duty = prediction.duty
     within = {f"{days}d": prediction.failure_within(days) for days in _HORIZON_DAYS}
     return LifeAnswer(
-        remaining_cycles=quantiles(prediction.counted),
+        remaining_cycles=prediction.remaining_cycles(),
         failure_date=prediction.dates(),
         failure_probability={name: share for name, share in within.items() if share is not None},
-        inspect_by=prediction.date(max_probability),
+        inspect_by=prediction.inspect_by(max_probability),
+        more_than=prediction.more_than(),
         usage=UsageAnswer(
             load=duty.load,
             load_unit=_load_unit(config),
-            cycles_per_day=DAY_S * duty.by_time.rate / duty.by_count.rate,
+            cycles_per_day=DAY_S * duty.cycles_per_second,
             equivalent_cycles_per_day=DAY_S * duty.by_time.rate,
             observed_days=duty.by_time.span / DAY_S,
         ),
@@ -173,11 +204,11 @@ def _load_unit(config: JointConfig) -> str | None:
     return config.load_unit or type_load_unit(config.joint_type)
 
 
-def _curve(fused: LifeDistribution, models: dict[str, LifeDistribution]) -> LifeCurve | None:
-    first, last = fused.quantile(0.002), min(fused.quantile(0.995), fused.horizon)
-    if not math.isfinite(first):
+def _curve(prediction: Prediction, models: dict[str, LifeDistribution | None]) -> LifeCurve | None:
+    if (fused := prediction.counted) is None or (first := prediction.cycles(0.002)) is None:
         return None
-    cycles = np.geomspace(first / 1.5, last * 1.5, _CURVE_POINTS)
+    last = min(1.5 * min(fused.quantile(0.995), fused.horizon), prediction.horizon)
+    cycles = np.geomspace(first / 1.5, last, _CURVE_POINTS)
 
     def shares(life: LifeDistribution) -> list[float]:
         return list(life.failure_probabilities(cycles).round(6).tolist())
@@ -185,14 +216,14 @@ def _curve(fused: LifeDistribution, models: dict[str, LifeDistribution]) -> Life
     return LifeCurve(
         cycles=cycles.tolist(),
         failure_probability=shares(fused),
-        models={name: shares(life) for name, life in models.items()},
+        models={name: shares(life) for name, life in models.items() if life},
     )
 
 
 def _fan(prediction: Prediction) -> Fan | None:
-    last = prediction.life.quantile(0.9)
-    if prediction.forecast is None or not math.isfinite(last):
+    if prediction.forecast is None or prediction.life is None:
         return None
+    last = min(prediction.life.quantile(0.9), prediction.horizon * prediction.duty.by_count.rate)
     fan = prediction.forecast.indicator_fan(last * np.linspace(0, 1, _FAN_POINTS) ** 1.5)
     if fan is None:
         return None

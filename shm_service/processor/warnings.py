@@ -3,16 +3,24 @@
 from collections.abc import Iterator
 
 from shm_connectors.timestamps import format_time
-from shm_service.processor.assessment import Status
+from shm_service.processor.assessment import MoreThan, Status
 from shm_service.processor.config import JointConfig
 from shm_service.processor.metrics import belies_curve
 from shm_service.processor.outlook import Outlook
 from shm_service.processor.prediction import FRACTURE_PROBABILITY, Prediction
 from shm_service.processor.state import JointState
+from shm_service.processor.trends import Trend
 from shm_service.processor.usage import DAY_S
 
 # These tell of the type, so the forecast carries them and the joint's state does not.
-_OF_THE_TYPE = ("literature_values", "few_specimens", "models_disagree", "indicator_unit_unknown")
+_OF_THE_TYPE = (
+    "load_ratio_unknown",
+    "load_ratio_untested",
+    "literature_values",
+    "few_specimens",
+    "models_disagree",
+    "indicator_unit_unknown",
+)
 _IMPOSSIBLE_SHOWN_NS = 7 * 86_400 * 10**9
 _FAR_AHEAD = 10
 
@@ -26,6 +34,8 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
         yield "No readings have arrived yet."
     elif status == "learning":
         yield "Too few load cycles have been seen to learn a baseline, so damage is not yet known."
+    elif state.ageing and state.ageing.trends.watch_creep and not state.ageing.first_indicators:
+        yield "The load is steady, so the joint is watched for creep but not for lost stiffness."
     if config.spec.type is None:
         yield from _about_having_no_type(config, state)
     for name, time_ns in state.impossible.items():
@@ -87,6 +97,8 @@ def about_condition(prediction: Prediction | None) -> Iterator[str]:
     if prediction and prediction.forecast:
         warnings = prediction.forecast.warnings
         yield from (warning.message for warning in warnings if warning.code not in _OF_THE_TYPE)
+    if prediction and prediction.trend and prediction.trend.indicator == "slip_mm":
+        yield _about_trend(prediction.trend, alone=False)
 
 
 def about_miner_sum(outlook: Outlook, miner_sum: float | None) -> Iterator[str]:
@@ -100,19 +112,43 @@ def about_miner_sum(outlook: Outlook, miner_sum: float | None) -> Iterator[str]:
 def about_prediction(prediction: Prediction, *, planned_rate: bool = False) -> Iterator[str]:
     if prediction.forecast:
         yield from (warning.message for warning in prediction.forecast.warnings)
-    if prediction.counted.beyond_horizon > 0.05:
-        yield (
-            f"There is a {prediction.counted.beyond_horizon:.0%} chance that the joint outlasts "
-            "the models' horizon; a quantile beyond it is null."
-        )
+    if prediction.trend:
+        yield _about_trend(prediction.trend, alone=prediction.life is None)
+    if more := prediction.more_than():
+        yield _about_horizon(more)
     if prediction.seconds is None:
         yield "The joint has carried no load lately, so no dates can be given."
         return
-    if prediction.date(0.95) is None:
-        yield "At this usage some dates lie beyond the year 2200; they are null."
     span_s = prediction.duty.by_time.span
     if not planned_rate and prediction.seconds.quantile(0.5) > _FAR_AHEAD * span_s:
         yield f"The dates assume that the usage of the last {_duration(span_s)} continues."
+
+
+def _about_trend(trend: Trend, *, alone: bool) -> str:
+    if trend.indicator == "slip_mm":
+        end = f"the limit of {trend.limit:g} mm" if trend.limit else "a slip at which bonds rupture"
+        return (
+            f"{trend.channel} has crept by {trend.change:.2g} mm under a sustained load. The "
+            f"forecast is no longer than its trend allows before it reaches {end}."
+        )
+    limit = f"its limit of {100 * (trend.limit or 0):.3g} %"
+    if trend.change >= (trend.limit or 0):
+        return f"The loss of stiffness has passed {limit}, so little life is counted on."
+    if alone:
+        return (
+            f"This forecast is the trend of the loss of stiffness to {limit}. No test stands "
+            "behind that limit, and the joint may break before it."
+        )
+    return f"The forecast is no longer than the loss of stiffness takes to reach {limit}."
+
+
+def _about_horizon(more: MoreThan) -> str:
+    beyond = [f"more than {more.cycles:,.0f} cycles"] if more.cycles else []
+    beyond += [f"later than {more.date[:10]}"] if more.date else []
+    return (
+        f"A quantile that is null is {' and '.join(beyond)}. The data cannot support a figure "
+        "beyond that horizon."
+    )
 
 
 def _duration(seconds: float) -> str:

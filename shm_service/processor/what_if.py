@@ -9,13 +9,15 @@ from pydantic import Field, model_validator
 
 from shm_connectors.errors import InputError
 from shm_models.fatigue.block_life import Block, block_lives
-from shm_models.fatigue.mean_load import equivalent_peak_load
+from shm_models.prognosis.conditions import is_untested
 from shm_service.joints.registration import Document
 from shm_service.processor import warnings
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.answers import LifeAnswer
 from shm_service.processor.config import JointConfig
-from shm_service.processor.prediction import INSPECTION_PROBABILITY, predict
+from shm_service.processor.history import inspection_date
+from shm_service.processor.load_ratios import equivalent_peaks
+from shm_service.processor.prediction import INSPECTION_PROBABILITY, Prediction, predict
 from shm_service.processor.present import present
 from shm_service.processor.state import JointState
 from shm_service.processor.usage import DAY_S, Duty, Pace
@@ -70,7 +72,7 @@ def what_if(config: JointConfig, state: JointState, plan: Plan) -> WhatIfAnswer:
     if (aged := state.ageing) is None or baseline is None:
         raise InputError("the joint has no forecast yet; send it readings first", "joint")
     duty = baseline.duty
-    per_second = duty.by_time.rate / duty.by_count.rate
+    per_second = duty.cycles_per_second
     notes = [*warnings.about_joint(config, state, summary(config, state).status)]
     planned = None
     if plan.blocks:
@@ -81,24 +83,30 @@ def what_if(config: JointConfig, state: JointState, plan: Plan) -> WhatIfAnswer:
                 "blocks",
             )
         planned = _Blocks(config, plan)
+        notes += _about_ratios(config, plan)
         duty = Duty(planned.load, Pace(per_second * planned.share), Pace(planned.share))
     if plan.cycles_per_day:
         duty = replace(duty, by_time=duty.by_count.in_time(plan.cycles_per_day / DAY_S))
     prediction = predict(config, aged, duty, 1.0 if planned else plan.load_factor)
     if prediction is None:
         raise InputError("no life model of this type covers such a duty", "blocks")
-    if planned and prediction.counted.quantile(0.05) < _MIXED_PASSES * planned.cycles[-1]:
+    if planned and (prediction.cycles(0.05) or math.inf) < _MIXED_PASSES * planned.cycles[-1]:
         prediction = prediction.in_order(planned.cycles, planned.wear)
     notes += warnings.about_prediction(prediction, planned_rate=bool(plan.cycles_per_day))
     notes += _about_strength(config, aged, plan, prediction.duty.load)
-    within = prediction.counted.quantile(plan.max_failure_probability)
+
+    def life(of: Prediction) -> LifeAnswer:
+        answer = life_answer(config, of, plan.max_failure_probability)
+        return answer.model_copy(update={"inspect_by": inspection_date(state, answer.inspect_by)})
+
+    within = prediction.cycles(plan.max_failure_probability)
     return WhatIfAnswer(
-        **dict(life_answer(config, prediction, plan.max_failure_probability)),
+        **dict(life(prediction)),
         joint=config.joint_id,
         plan=plan,
-        inspect_within_cycles=within if math.isfinite(within) else None,
-        baseline=life_answer(config, baseline, plan.max_failure_probability),
-        usage_models=_usage_models(config, aged, plan),
+        inspect_within_cycles=0.0 if inspection_date(state, None) else within,
+        baseline=life(baseline),
+        usage_models=_usage_models(config, aged, plan, prediction.horizon),
         warnings=distinct(notes),
     )
 
@@ -107,23 +115,28 @@ class _Blocks:
     """One pass of a plan: running totals of its cycles, and of their worth in cycles at `load`."""
 
     def __init__(self, config: JointConfig, plan: Plan) -> None:
-        ratio, strength = config.signal.load_ratio, config.signal.ultimate_load
+        ratio = config.signal.load_ratio
         peaks = plan.load_factor * np.array([block.load for block in plan.blocks])
         troughs = plan.load_factor * np.array(
             [ratio * b.load if b.trough is None else b.trough for b in plan.blocks]
         )
-        ranges, means = peaks - troughs, (peaks + troughs) / 2
-        if strength and peaks.max() < strength:
-            loads = equivalent_peak_load(ranges, means, ratio, "goodman", strength)
-        else:
-            # Smith, Watson and Topper's rule, as for measured cycles.
-            loads = np.sqrt(peaks * ranges / (1 - ratio))
+        loads = equivalent_peaks(config, peaks - troughs, (peaks + troughs) / 2)
         counts = np.array([block.cycles for block in plan.blocks])
         wear = counts * [config.life_ratio(loads.max(), load) for load in loads.tolist()]
         self.load = float(wear @ loads / wear.sum())
         self.cycles = np.cumsum(counts)
         self.wear = np.cumsum(wear) * config.life_ratio(self.load, loads.max())
         self.share = float(self.wear[-1] / self.cycles[-1])
+
+
+def _about_ratios(config: JointConfig, plan: Plan) -> list[str]:
+    calibration = config.joint_type.calibration
+    ratios = {block.trough / block.load for block in plan.blocks if block.trough is not None}
+    return [
+        f"The planned load ratio of {ratio:.2g} lies outside the type's, so its effect is assumed."
+        for ratio in sorted(ratios)
+        if calibration and is_untested(calibration, ratio)
+    ]
 
 
 def _about_strength(config: JointConfig, aged: Ageing, plan: Plan, load: float | None) -> list[str]:
@@ -144,7 +157,9 @@ def _about_strength(config: JointConfig, aged: Ageing, plan: Plan, load: float |
     ]
 
 
-def _usage_models(config: JointConfig, aged: Ageing, plan: Plan) -> dict[str, float | None]:
+def _usage_models(
+    config: JointConfig, aged: Ageing, plan: Plan, horizon: float
+) -> dict[str, float | None]:
     if not (plan.blocks and config.joint_type.fatigue and aged.strength):
         return {}
     factor = plan.load_factor
@@ -154,7 +169,5 @@ def _usage_models(config: JointConfig, aged: Ageing, plan: Plan) -> dict[str, fl
     ]
     lives = vars(block_lives(config.joint_type.fatigue, blocks, aged.strength))
     return {
-        rule: life if math.isfinite(life) else None
-        for rule, life in lives.items()
-        if life is not None
+        rule: life if life <= horizon else None for rule, life in lives.items() if life is not None
     }

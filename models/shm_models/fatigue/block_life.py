@@ -10,7 +10,6 @@ from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
 from shm_models.fatigue._checks import require_between, require_finite
 from shm_models.fatigue.damage_steps import cycle_mix_loss, marco_starkey_life, reserve_life
-from shm_models.fatigue.mean_load import equivalent_peak_load
 from shm_models.fatigue.section import FatigueSection
 from shm_models.fatigue.sn_curves import life
 from shm_models.fatigue.stream import FatigueState
@@ -123,7 +122,7 @@ def block_lives(
     troughs = np.array([b.peak * ratio if b.trough is None else b.trough for b in blocks], float)
     counts = np.array([block.cycles for block in blocks], float)
     ranges, means = tops - troughs, np.abs(tops + troughs) / 2
-    loads = equivalent_peak_load(ranges, means, ratio, section.mean_load_rule, static)
+    loads = section.equivalent_loads(ranges, means)
     loads = np.minimum(loads, 1e3 * section.tested_loads[1])
     lives = life(section.curve, loads, section.survival)
     lives[lives > 1e100] = math.inf

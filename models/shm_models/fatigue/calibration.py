@@ -1,5 +1,7 @@
 """Fill a joint type's `fatigue` section from a campaign of constant-amplitude tests."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,12 +43,14 @@ def calibrate_section(
     load_unit: str | None,
     load_ratio: float | None,
     static_strength: float | None = None,
+    walker_exponent: float | None = None,
 ) -> tuple[FatigueSection | None, tuple[str, ...]]:
     """A Basquin curve by likelihood, and sentences that say what is assumed.
 
     Specimens with no load (NaN) are left out. A campaign that cannot give a curve gives no
     section and the reason, unless a static strength asks for one: that raises ModelInputError.
-    Basquin's curve has no fatigue limit, so small service cycles still count.
+    Basquin's curve has no fatigue limit, so small service cycles still count. With a
+    `walker_exponent`, the loads are those that it has converted to `load_ratio`.
     """
     load_values = np.abs(np.asarray(loads, float))
     known = ~np.isnan(load_values)
@@ -60,6 +64,7 @@ def calibrate_section(
         unit: LoadUnit = "kN" if load_unit == "kN" else "MPa"
         ratio = USUAL_LOAD_RATIO if load_ratio is None else load_ratio
         section = section_for_curve(fit.curve, results, unit, ratio, static_strength)
+        section = replace(section, walker_exponent=walker_exponent)
     except ModelInputError as error:
         if static_strength is not None:
             raise

@@ -1,4 +1,4 @@
-"""Goodman's and Gerber's corrections for mean load."""
+"""Goodman's, Gerber's and Walker's corrections for mean load."""
 
 import math
 from typing import Literal
@@ -30,6 +30,29 @@ def equivalent_peak(
     else:
         denominator = (from_amplitude + math.hypot(from_amplitude, 2 * from_mean)) / 2
     return amplitude / denominator if denominator > 0 else math.inf
+
+
+@numba.njit(cache=True, nogil=True)
+def walker_peak(load_range: float, mean: float, load_ratio: float, exponent: float) -> float:
+    """`walker_peak_load` for one cycle, unchecked."""
+    if load_range == 0:
+        return 0.0
+    peak = abs(mean) + load_range / 2
+    return float(peak * (load_range / peak / (1 - load_ratio)) ** exponent)
+
+
+def walker_peak_load(
+    ranges: FloatArray, means: FloatArray, load_ratio: float, exponent: float
+) -> FloatArray:
+    """The peak at `load_ratio` with the life of each cycle: S_max [(1 − R) / (1 − R₀)]^γ.
+
+    This is Walker's rule (1970). With γ = 1 only the range counts, and with γ = 0 only the peak.
+
+    >>> walker_peak_load(np.array([2.25]), np.array([8.875]), 0.1, 0.5).round(12).tolist()
+    [5.0]
+    """
+    cycles = zip(ranges.tolist(), means.tolist(), strict=True)
+    return np.array([walker_peak(*cycle, float(load_ratio), float(exponent)) for cycle in cycles])
 
 
 def check_mean_load(rule: MeanLoadRule, load_ratio: float, static_strength: float | None) -> None:

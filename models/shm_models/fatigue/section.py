@@ -4,10 +4,16 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal
 
+from shm_models.arrays import FloatArray
 from shm_models.errors import ModelInputError
 from shm_models.fatigue._checks import require_between, require_positive
 from shm_models.fatigue.adhesive_constants import AdhesiveConstants
-from shm_models.fatigue.mean_load import MeanLoadRule, check_mean_load
+from shm_models.fatigue.mean_load import (
+    MeanLoadRule,
+    check_mean_load,
+    equivalent_peak_load,
+    walker_peak_load,
+)
 from shm_models.fatigue.sn_curves import SNCurve
 from shm_models.fatigue.stiffness_laws import StiffnessLaw
 from shm_models.fatigue.strength_reserve import LARGEST_EXPONENT, CycleMix, StrengthReserve
@@ -45,6 +51,7 @@ class FatigueSection:
     Every load is a peak load in `load_unit`. Damage is summed on the curve that the share
     `survival` of joints outlives. `tested_loads` is the lowest and highest load behind the curve.
     With a static strength and no `reserve`, strength falls in a straight line.
+    A `walker_exponent`, from tests at several load ratios, takes the place of `mean_load_rule`.
     """
 
     curve: SNCurve = field(metadata=_BY_KIND)
@@ -60,12 +67,17 @@ class FatigueSection:
     stiffness_law: StiffnessLaw | None = field(default=None, metadata=_BY_KIND)
     adhesive: AdhesiveConstants | None = None
     source: str = ""
+    walker_exponent: float | None = None
 
     def __post_init__(self) -> None:
         if self.load_unit not in ("kN", "MPa"):
             raise ModelInputError(f"the load unit must be kN or MPa, not {self.load_unit!r}")
         check_mean_load(self.mean_load_rule, self.load_ratio, self.static_strength)
         require_between("the survival probability", self.survival, 0, 1)
+        if self.walker_exponent is not None and not 0 <= self.walker_exponent <= 2:
+            raise ModelInputError(
+                f"Walker's exponent must be from 0 to 2, not {self.walker_exponent}"
+            )
         lowest, highest = self.tested_loads
         require_positive("the lowest tested load", lowest)
         require_positive("the highest tested load", highest)
@@ -86,11 +98,23 @@ class FatigueSection:
                 f"fatigue load, {highest:g}; give it in {self.load_unit}"
             )
 
+    def equivalent_loads(self, ranges: FloatArray, means: FloatArray) -> FloatArray:
+        """The peak load at the curve's ratio that has the life of each cycle."""
+        if self.walker_exponent is not None:
+            return walker_peak_load(ranges, means, self.load_ratio, self.walker_exponent)
+        rule = self.mean_load_rule
+        return equivalent_peak_load(ranges, means, self.load_ratio, rule, self.static_strength)
+
 
 def assumptions(section: FatigueSection) -> tuple[str, ...]:
     """What the section's figures rest on that its tests did not measure."""
     notes = []
-    if section.mean_load_rule == "none":
+    if section.walker_exponent is not None:
+        notes.append(
+            f"Cycles at a load ratio other than {section.load_ratio:g} are converted by Walker's "
+            f"rule, with the exponent {section.walker_exponent:.2f} that the tests gave."
+        )
+    elif section.mean_load_rule == "none":
         notes.append(
             "Only the load range counts, so damage is underestimated for cycles at a load ratio "
             f"above {section.load_ratio:g}."

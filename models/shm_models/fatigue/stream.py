@@ -18,7 +18,7 @@ from shm_models.fatigue.damage_steps import (
     marco_starkey_step,
     reserve_step,
 )
-from shm_models.fatigue.mean_load import MEAN_LOAD_POWERS, equivalent_peak
+from shm_models.fatigue.mean_load import MEAN_LOAD_POWERS, equivalent_peak, walker_peak
 from shm_models.fatigue.section import FatigueSection
 from shm_models.fatigue.sn_curves import log_life
 from shm_models.fatigue.strength_reserve import StrengthReserve
@@ -77,6 +77,7 @@ class _Constants(NamedTuple):
     ln_lives: FloatArray
     marco_starkey: FloatArray
     mean_load: tuple[float, float, int]
+    walker_exponent: float  # NaN if there is none
     shape: tuple[float, float, float]
     tested_loads: tuple[float, float]
 
@@ -94,6 +95,9 @@ def _constants(section: FatigueSection) -> _Constants:
             float(section.static_strength or 0),
             MEAN_LOAD_POWERS[section.mean_load_rule],
         ),
+        walker_exponent=math.nan
+        if section.walker_exponent is None
+        else float(section.walker_exponent),
         shape=(float(reserve.alpha), float(reserve.beta), float(reserve.alpha_growth)),
         tested_loads=(lowest, highest),
     )
@@ -109,6 +113,7 @@ def _apply_spectrum(
     ln_lives: FloatArray,
     marco_starkey: FloatArray,
     mean_load: tuple[float, float, int],
+    walker_exponent: float,
     shape: tuple[float, float, float],
     tested_loads: tuple[float, float],
 ) -> tuple[_Sums, float, float, float]:
@@ -131,7 +136,11 @@ def _apply_spectrum(
         highest = max(highest, peak)
         if load_range == 0:
             continue
-        load = min(equivalent_peak(load_range, mean, *mean_load), 1e3 * tested_loads[1])
+        if math.isnan(walker_exponent):
+            load = equivalent_peak(load_range, mean, *mean_load)
+        else:
+            load = walker_peak(load_range, mean, mean_load[0], walker_exponent)
+        load = min(load, 1e3 * tested_loads[1])
         equivalents[index] = load
         position = (math.log(load / tested_loads[1]) + _TABLE_BELOW) / _TABLE_STEP
         cell = int(min(max(position, 0.0), len(ln_lives) - 2))

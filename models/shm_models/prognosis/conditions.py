@@ -43,6 +43,8 @@ def at_ratio(calibration: Calibration, ratio: float) -> Calibration:
     for each in calibration.series or ():
         if each.group is None and each.load_ratio is not None and _same(ratio, each.load_ratio):
             return replace(calibration, prior=each.prior)
+    if not is_untested(calibration, ratio):
+        return calibration
     prior = calibration.prior
     doubt = EXPONENT_SPREAD * prior.exponent * _beyond_tested(calibration, ratio)
     scales = tuple(min(math.hypot(scale, doubt), 6.0) for scale in prior.scales)
@@ -67,6 +69,10 @@ def equivalent_load(calibration: Calibration, load: float, ratio: float) -> floa
     return float(equivalent_peak_load(span, load - span / 2, reference, "goodman", strength))
 
 
+def is_untested(calibration: Calibration, ratio: float) -> bool:
+    return _beyond_tested(calibration, ratio) > 0
+
+
 def about_ratio(calibration: Calibration, ratio: float | None) -> Iterator[ForecastWarning]:
     tested = ", ".join(f"{each:g}" for each in _tested(calibration))
     if ratio is None:
@@ -76,7 +82,7 @@ def about_ratio(calibration: Calibration, ratio: float | None) -> Iterator[Forec
                 f"The type was tested at load ratios of {tested}, and this joint's is not known. "
                 f"The most damaging, {calibration.load_ratio:g}, is assumed.",
             )
-    elif _beyond_tested(calibration, ratio):
+    elif is_untested(calibration, ratio):
         yield ForecastWarning(
             "load_ratio_untested",
             f"The load ratio of {ratio:.2g} lies outside the type's ({tested}), so its effect is "

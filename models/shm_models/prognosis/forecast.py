@@ -75,6 +75,7 @@ class Forecast:
     _scale: DamageScale | None = field(repr=False)
     _load_so_far: float | None = field(repr=False)
     horizon: float = math.inf
+    lighter_than_tested: bool = False  # and at no time heavier
 
     def quantiles(self, model: str | None = None) -> dict[str, float]:
         """p05, p50 and p95 of the fused life or of one model's, none beyond the horizon."""
@@ -186,6 +187,7 @@ def forecast(
         scale,
         so_far,
         horizon_cycles(calibration, monitored),
+        warn.is_only_lighter(calibration, so_far, ahead),
     )
 
 

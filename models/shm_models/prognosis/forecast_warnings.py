@@ -1,5 +1,6 @@
 """What a forecast does not know, said in words."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -51,12 +52,20 @@ SUDDEN_DAMAGE = ForecastWarning(
 )
 OVERLOADED = ForecastWarning(
     "overloaded",
-    "The wear of rare overloads is taken off the remaining life, whether or not the gauges show it.",
+    "The wear of rare overloads is taken off the remaining life, even if no gauge shows it.",
 )
 UNIT_UNKNOWN = ForecastWarning(
     "indicator_unit_unknown",
     "Ratcheting could not be matched to the campaign's unit, so only its shape is used.",
 )
+
+
+def beyond_horizon(cycles: float) -> ForecastWarning:
+    return ForecastWarning(
+        "beyond_horizon",
+        f"The data cannot support a life beyond {cycles:,.0f} cycles, so that figure stands for "
+        '"more than".',
+    )
 
 
 def about_type(calibration: Calibration) -> Iterator[ForecastWarning]:
@@ -72,6 +81,14 @@ def about_type(calibration: Calibration) -> Iterator[ForecastWarning]:
             f"The type rests on few failed specimens ({calibration.failures}), "
             "so its intervals are wide and themselves uncertain.",
         )
+
+
+def is_only_lighter(calibration: Calibration, *loads: float | None) -> bool:
+    """Whether some load lies below the tested ones, and none above them."""
+    tested, known = calibration.load_range, [load for load in loads if load]
+    if not (tested and known):
+        return False
+    return min(known) < tested[0] and max(known) <= tested[1] * math.exp(LOAD_TOLERANCE)
 
 
 def about_load(

@@ -41,6 +41,9 @@ def calibrate(
         bool, typer.Option("--backtest/--no-backtest", help="Store back-test scores in the type.")
     ] = True,
     as_json: JsonFlag = False,
+    group: Annotated[
+        str | None, typer.Option(help="Make the type for joints of this group of the campaign.")
+    ] = None,
 ) -> None:
     """Learn a joint type from a campaign of fatigue tests."""
     from shm_service.joints.type_file import write_joint_type
@@ -53,6 +56,7 @@ def calibrate(
         static_strength=static_strength,
         intensity=intensity.value,
         scored=scored,
+        group=group,
     )
     write_joint_type(joint_type, output)
     summary = {"file": str(output), **_summary(joint_type), "warnings": notes}
@@ -77,6 +81,8 @@ def _summary(joint_type: "JointType") -> dict[str, Any]:
         "load_range": calibration.load_range,
         "load_unit": calibration.load_unit,
         "sn_exponent": calibration.sn_exponent,
+        "load_ratio": calibration.load_ratio,
+        "walker_exponent": calibration.mean_load and calibration.mean_load.exponent,
         "indicators": [indicator.name for indicator in calibration.indicators],
         "damage_indicator": damage and damage.indicator.name,
         "damage_direction": damage and ("rises" if damage.direction > 0 else "falls"),
@@ -95,6 +101,10 @@ def _print_summary(summary: dict[str, Any], joint_type: "JointType") -> None:
         unit, exponent = summary["load_unit"] or "", summary["sn_exponent"]
         fitted = f"S-N exponent {exponent:.1f}" if high > low else "S-N exponent assumed"
         print(f"Loads: {low:.4g} to {high:.4g} {unit}; {fitted}")
+    if summary["walker_exponent"] is not None:
+        print(
+            "Load ratio: {load_ratio:g}; Walker exponent {walker_exponent:.2f}".format_map(summary)
+        )
     if summary["damage_indicator"]:
         print("Damage index: from {damage_indicator}, which {damage_direction}".format_map(summary))
     if summary["failure_stiffness_ratio"]:
@@ -136,6 +146,8 @@ def backtest(
     for warning in campaign.warnings:
         typer.echo(f"Note: {warning}", err=True)
     result = run_backtest(specimens_of(campaign), intensity.value, most_folds=folds)
+    for warning in result.warnings:
+        typer.echo(f"Note: {warning}", err=True)
     if as_json:
         print_json({method: asdict(scores) for method, scores in result.scores().items()})
     else:

@@ -2,14 +2,11 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from shm_service.cli.output import JsonFlag, print_json
-
-if TYPE_CHECKING:
-    from shm_models.prognosis.distribution import LifeDistribution
 
 app = typer.Typer()
 
@@ -17,6 +14,12 @@ app = typer.Typer()
 def _positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("a load must be positive and finite")
+    return value
+
+
+def _ratio(value: float | None) -> float | None:
+    if value is not None and (value == 1 or not math.isfinite(value)):
+        raise typer.BadParameter("give a cycle's lowest load over its highest, such as 0.1 or -1")
     return value
 
 
@@ -42,10 +45,21 @@ def forecast(
         float | None, typer.Option(help="Also give the cycles until this failure probability.")
     ] = None,
     as_json: JsonFlag = False,
+    load_ratio: Annotated[
+        float | None,
+        typer.Option(
+            callback=_ratio,
+            help="Lowest load over highest, R. [default: the history's, or the type's]",
+        ),
+    ] = None,
+    group: Annotated[
+        str | None, typer.Option(help="The campaign's group that the joint belongs to.")
+    ] = None,
 ) -> None:
     """Forecast remaining life from each history's last row."""
     from dataclasses import asdict
 
+    from shm_models.prognosis.forecast_warnings import beyond_horizon
     from shm_service.joints.builtin_types import load_joint_type
     from shm_service.lab.campaigns import load_history
     from shm_service.lab.history_forecast import forecast_history
@@ -54,28 +68,36 @@ def forecast(
     version, answers = joint_type.version, []
     for path in histories:
         history = load_history(path)
-        made = forecast_history(joint_type, history, load, future_load)
+        made = forecast_history(
+            joint_type, history, load, future_load, load_ratio=load_ratio, group=group
+        )
         result = made.forecast
         warnings = [{"code": "history", "message": message} for message in history.warnings]
+        warnings += map(asdict, result.warnings)
+        if result.remaining.quantile(0.95) > result.horizon:
+            warnings.append(asdict(beyond_horizon(result.horizon)))
         answer = {
             "history": str(path),
             "cycle": int(made.cycle) if made.cycle.is_integer() else made.cycle,
-            "remaining_cycles": _quantiles(result.remaining),
-            "load": result.load,
+            "remaining_cycles": result.quantiles(),
+            "horizon_cycles": result.horizon,
+            "load": made.load,
+            "load_ratio": made.load_ratio,
+            "equivalent_load": result.load,
             "life_used": result.life_used,
             "damage_index": result.damage_index,
             "state_probabilities": result.state_probabilities,
             "models": {
-                name: {"remaining_cycles": _quantiles(model.remaining), "weight": model.weight}
+                name: {"remaining_cycles": result.quantiles(name), "weight": model.weight}
                 for name, model in result.models.items()
             },
-            "warnings": warnings + [asdict(warning) for warning in result.warnings],
+            "warnings": warnings,
             "calibration_version": version,
             "backtest": joint_type.backtest and asdict(joint_type.backtest),
         }
         if probability is not None:
             cycles = result.remaining.quantile(probability)
-            answer["cycles_to_probability"] = cycles if math.isfinite(cycles) else None
+            answer["cycles_to_probability"] = min(cycles, result.horizon)
         answers.append(answer)
     if as_json:
         print_json(answers)
@@ -86,32 +108,33 @@ def forecast(
         print(joint_type.backtest.sentence())
 
 
-def _quantiles(life: "LifeDistribution") -> dict[str, float]:
-    return {"p05": life.quantile(0.05), "p50": life.quantile(0.5), "p95": life.quantile(0.95)}
-
-
-def _count(cycles: float) -> str:
+def _count(cycles: float, horizon: float) -> str:
     """Three significant figures, which is more than any forecast deserves."""
-    return f"{float(f'{cycles:.3g}'):,.0f}" if 100 <= cycles < 1e12 else f"{cycles:.3g}"
+    figure = f"{float(f'{cycles:.3g}'):,.0f}" if cycles >= 100 else f"{cycles:.3g}"
+    return f"more than {figure}" if cycles >= horizon else figure
 
 
-def _interval(quantiles: dict[str, float]) -> str:
-    low, middle, high = map(_count, quantiles.values())
-    return f"{middle} cycles left (90 %: {low} to {high})"
+def _interval(quantiles: dict[str, float], horizon: float) -> str:
+    low, middle, high = (_count(cycles, horizon) for cycles in quantiles.values())
+    return f"{middle} cycles left" + (
+        "" if quantiles["p05"] >= horizon else f" (90 %: {low} to {high})"
+    )
 
 
 def _print_answer(answer: dict[str, Any], probability: float | None) -> None:
+    horizon = answer["horizon_cycles"]
     at_load = f" and load {answer['load']:.4g}" if answer["load"] else ""
+    at_load += "" if answer["load_ratio"] is None else f", R = {answer['load_ratio']:.2g}"
     print(f"{answer['history']}, at cycle {answer['cycle']:,.0f}{at_load}")
-    print(f"  {_interval(answer['remaining_cycles'])}; {answer['life_used']:.0%} of life used")
+    left = _interval(answer["remaining_cycles"], horizon)
+    print(f"  {left}; {answer['life_used']:.0%} of life used")
     if answer["damage_index"] is not None:
         print(f"  damage index {answer['damage_index']:.2f}")
     if cycles := answer.get("cycles_to_probability"):
-        print(f"  failure probability reaches {probability:g} in {_count(cycles)} cycles")
+        print(f"  failure probability reaches {probability:g} in {_count(cycles, horizon)} cycles")
     for name, model in answer["models"].items():
-        print(
-            f"    {name:<17} weight {model['weight']:.2f}  {_interval(model['remaining_cycles'])}"
-        )
+        left = _interval(model["remaining_cycles"], horizon)
+        print(f"    {name:<17} weight {model['weight']:.2f}  {left}")
     for warning in answer["warnings"]:
         print(f"  Warning: {warning['message']}")
     print()

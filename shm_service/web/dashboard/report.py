@@ -68,6 +68,7 @@ def _as_in_section(joint: RankedJoint, section: _Section) -> RankedJoint:
         remaining_cycles=fresh.remaining_cycles,
         failure_date=fresh.failure_date,
         inspect_by=fresh.inspect_by,
+        more_than=fresh.more_than,
     )
     return replace(joint, status=section.view.state.status, summary=summary)
 

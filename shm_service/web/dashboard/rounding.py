@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from shm_connectors.timestamps import SECOND_NS
-from shm_service.processor.assessment import Dates, Quantiles
+from shm_service.processor.assessment import Dates, MoreThan, Quantiles
 
 UNKNOWN = "unknown"
 BEYOND = "beyond the horizon"
@@ -75,24 +75,26 @@ def day(time: Time) -> str:
     return f"{_utc(time).day} {_utc(time):%b %Y}"
 
 
-def cycle_range(cycles: Quantiles) -> tuple[str, str, str]:
+def cycle_range(cycles: Quantiles, more: MoreThan | None = None) -> tuple[str, str, str]:
     """Two figures, or three where the interval is too narrow to show in two."""
     low, high = cycles.p05, cycles.p95
     digits = 3 if low and high and high < 1.2 * low else 2
 
     def show(value: float | None) -> str:
-        return BEYOND if value is None else number(round(value), digits)
+        if value is None:
+            return f"more than {number(more.cycles, 2)}" if more and more.cycles else BEYOND
+        return number(round(value), digits)
 
     return show(low), show(cycles.p50), show(high)
 
 
-def date_range(dates: Dates, start: Time) -> tuple[str, str, str]:
+def date_range(dates: Dates, start: Time, more: MoreThan | None = None) -> tuple[str, str, str]:
     """Each date is as coarse as the interval is wide, unless it is nearer than that to `start`."""
     width = seconds(dates.p95) - seconds(dates.p05) if dates.p05 and dates.p95 else float("inf")
 
     def show(time: str | None) -> str:
         if time is None:
-            return BEYOND
+            return f"after {show(more.date)}" if more and more.date else BEYOND
         spread = min(width, seconds(time) - seconds(start))
         if spread > 5 * _YEAR_S:
             return f"{_utc(time):%Y}"
@@ -103,11 +105,13 @@ def date_range(dates: Dates, start: Time) -> tuple[str, str, str]:
     return show(dates.p05), show(dates.p50), show(dates.p95)
 
 
-def duration_range(dates: Dates, start: Time) -> tuple[str, str, str]:
+def duration_range(dates: Dates, start: Time, more: MoreThan | None = None) -> tuple[str, str, str]:
     """The lower bound has no unit of its own where it is that of the upper: 2 to 8 years."""
 
     def show(time: str | None) -> str:
-        return BEYOND if time is None else duration(seconds(time) - seconds(start))
+        if time is None:
+            return f"more than {show(more.date)}" if more and more.date else BEYOND
+        return duration(seconds(time) - seconds(start))
 
     low, high = show(dates.p05), show(dates.p95)
     count, _, unit = low.partition(" ")
