@@ -94,9 +94,8 @@ def _about_having_no_type(config: JointConfig, state: JointState) -> Iterator[st
 
 def about_condition(prediction: Prediction | None) -> Iterator[str]:
     """Those of a forecast's warnings that cast doubt on the joint's present state too."""
-    if prediction and prediction.forecast:
-        warnings = prediction.forecast.warnings
-        yield from (warning.message for warning in warnings if warning.code not in _OF_THE_TYPE)
+    if prediction:
+        yield from _messages(prediction, but=_OF_THE_TYPE)
     if prediction and prediction.trend and prediction.trend.indicator == "slip_mm":
         yield _about_trend(prediction.trend, alone=False)
 
@@ -110,8 +109,7 @@ def about_miner_sum(outlook: Outlook, miner_sum: float | None) -> Iterator[str]:
 
 
 def about_prediction(prediction: Prediction, *, planned_rate: bool = False) -> Iterator[str]:
-    if prediction.forecast:
-        yield from (warning.message for warning in prediction.forecast.warnings)
+    yield from _messages(prediction)
     if prediction.trend:
         yield _about_trend(prediction.trend, alone=prediction.life is None)
     if more := prediction.more_than():
@@ -124,11 +122,18 @@ def about_prediction(prediction: Prediction, *, planned_rate: bool = False) -> I
         yield f"The dates assume that the usage of the last {_duration(span_s)} continues."
 
 
+def _messages(prediction: Prediction, but: tuple[str, ...] = ()) -> Iterator[str]:
+    # A forecast that follows a trend does see damage.
+    but += ("usage_only",) * bool(prediction.trend)
+    found = prediction.forecast.warnings if prediction.forecast else ()
+    return (warning.message for warning in found if warning.code not in but)
+
+
 def _about_trend(trend: Trend, *, alone: bool) -> str:
     if trend.indicator == "slip_mm":
         end = f"the limit of {trend.limit:g} mm" if trend.limit else "a slip at which bonds rupture"
         return (
-            f"{trend.channel} has crept by {trend.change:.2g} mm under a sustained load. The "
+            f"Gauge {trend.channel} has crept by {trend.change:.2g} mm under a sustained load. The "
             f"forecast is no longer than its trend allows before it reaches {end}."
         )
     limit = f"its limit of {100 * (trend.limit or 0):.3g} %"
@@ -143,11 +148,11 @@ def _about_trend(trend: Trend, *, alone: bool) -> str:
 
 
 def _about_horizon(more: MoreThan) -> str:
-    beyond = [f"more than {more.cycles:,.0f} cycles"] if more.cycles else []
-    beyond += [f"later than {more.date[:10]}"] if more.date else []
+    beyond = [f"{more.cycles:,.0f} cycles"] if more.cycles else []
+    beyond += [more.date[:10]] if more.date else []
     return (
-        f"A quantile that is null is {' and '.join(beyond)}. The data cannot support a figure "
-        "beyond that horizon."
+        f"The data support no figure beyond the horizon of {' or '.join(beyond)}, so a longer life "
+        "is only known to be more than that."
     )
 
 

@@ -1,6 +1,7 @@
 """Simulated fatigue campaigns with damage laws that the forecaster does not assume."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 
@@ -74,6 +75,22 @@ def simulate_campaign(law, seed, loads=(8, 10, 12, 15) * 3, scatter=0.5, stop=np
     ]
 
 
+def at_ratio(law, random, load, ratio, name="new", exponent=0.7):
+    """A specimen whose life follows Walker's rule, and a little the ratio's own way."""
+    harmful = load * ((1 - ratio) / 0.9) ** exponent * (1 + 0.03 * np.sin(7 * ratio))
+    return replace(simulate_specimen(law, random, harmful, name), load=load, load_ratio=ratio)
+
+
+# At one peak load, life differs 700-fold from the first ratio to the last.
+RATIO_LOADS = {-0.4: (7, 8, 10, 12), 0.1: (8, 10, 12, 15), 0.5: (10, 12, 15, 18)}
+
+
+def several_ratios(law, seed):
+    random = np.random.default_rng(seed)
+    tests = [(load, ratio) for ratio, loads in RATIO_LOADS.items() for load in loads]
+    return [at_ratio(law, random, *test, f"s{number}") for number, test in enumerate(tests)]
+
+
 def write_history(path, cycle, columns):
     table = np.column_stack([cycle, *columns.values()])
     np.savetxt(path, table, delimiter=",", header=",".join(["cycle", *columns]), comments="")
@@ -84,9 +101,11 @@ def write_campaign(folder, specimens):
     (folder / "specimens").mkdir(parents=True)
     with (folder / "index.csv").open("w", newline="") as file:
         index = csv.writer(file)
-        index.writerow(["specimen", "load_level", "load_unit", "R", "cycles_to_failure", "failed"])
+        index.writerow(
+            ["specimen", "group", "load_level", "load_unit", "R", "cycles_to_failure", "failed"]
+        )
         for each in specimens:
-            load = [each.load, "kN", 0.1] if each.load else ["", "", ""]
-            index.writerow([each.name, *load, each.life, int(each.failed)])
+            load = [each.load, "kN", each.load_ratio or 0.1] if each.load else ["", "", ""]
+            index.writerow([each.name, each.group, *load, each.life, int(each.failed)])
             write_history(folder / "specimens" / f"{each.name}.csv", each.cycle, each.columns)
     return folder

@@ -17,6 +17,8 @@ from shm_models.prognosis.load_ratio import (
 )
 
 _ASSUMED_RATIO = 0.1
+# Of ln(life). Further off, the converted load is light, and that has its own doubt.
+_MOST_DOUBT = 1.5
 
 
 def groups(calibration: Calibration) -> list[str]:
@@ -47,7 +49,7 @@ def at_ratio(calibration: Calibration, ratio: float) -> Calibration:
         return calibration
     prior = calibration.prior
     doubt = EXPONENT_SPREAD * prior.exponent * _beyond_tested(calibration, ratio)
-    scales = tuple(min(math.hypot(scale, doubt), 6.0) for scale in prior.scales)
+    scales = tuple(min(math.hypot(scale, min(doubt, _MOST_DOUBT)), 20.0) for scale in prior.scales)
     return replace(calibration, prior=replace(prior, scales=scales))
 
 

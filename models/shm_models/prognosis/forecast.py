@@ -41,7 +41,7 @@ _LEVEL_WEIGHT = 0.8
 # A lone last reading between these multiples of the limit may be a fracture.
 _LEAP_EXCESS, _ABSURD_EXCESS = 1.5, 1e4
 _LEAP_WEIGHT = 0.1
-_NOTABLE_WEAR = 0.01  # of the median remaining life
+_NOTABLE_WEAR = 0.1  # of the usual wear
 # The tail of any forecast is a little too young for its level, so this much is no sign of a jump.
 _NOTABLE_JUMP = 0.1
 _STALE_SHARE = 0.1
@@ -134,7 +134,7 @@ def forecast(
     unscored = {name: (life, _OTHER_MODEL_WEIGHT) for name, life in (other_models or {}).items()}
     notes = [*warn.about_type(calibration), *warn.about_load(calibration, so_far, ahead)]
     notes += _about_history(histories, powers, monitored, past)
-    if wear * change.factor > _NOTABLE_WEAR * fused.quantile(0.5):
+    if wear > _NOTABLE_WEAR * monitored:
         notes.append(warn.OVERLOADED)
     if (jump := reading.jump) and so_far is None and prior.loads:
         # Under an unknown load a count of cycles may be any share of life, so the S-N belief,

@@ -8,6 +8,8 @@ from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.distribution import LifeDistribution
 
 _FEW_FAILURES = 6
+# A load under this share of the lightest test is more likely to be in a wrong unit than real.
+_WRONG_UNIT = 0.005
 LOAD_TOLERANCE = 0.03  # a test machine holds its load no better
 
 
@@ -84,11 +86,13 @@ def about_type(calibration: Calibration) -> Iterator[ForecastWarning]:
 
 
 def is_only_lighter(calibration: Calibration, *loads: float | None) -> bool:
-    """Whether some load lies below the tested ones, and none above them."""
+    """Whether some load lies below the tested ones, though credibly, and none above them."""
     tested, known = calibration.load_range, [load for load in loads if load]
     if not (tested and known):
         return False
-    return min(known) < tested[0] and max(known) <= tested[1] * math.exp(LOAD_TOLERANCE)
+    return _WRONG_UNIT * tested[0] < min(known) < tested[0] and max(known) <= tested[1] * math.exp(
+        LOAD_TOLERANCE
+    )
 
 
 def about_load(

@@ -7,12 +7,13 @@ import numpy as np
 
 from shm_models.arrays import FloatArray
 from shm_models.prognosis import damage_level, posterior
-from shm_models.prognosis.calibration import Calibration
+from shm_models.prognosis.calibration import Calibration, Pool
 from shm_models.prognosis.damage_level import Jump
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.evidence import Evidence, Seen, weigh, weigh_at_implied_loads
 from shm_models.prognosis.forecast_warnings import LOAD_TOLERANCE
-from shm_models.prognosis.lower_tail import LEAST_LATE_SHARE, stretched
+from shm_models.prognosis.life_grid import YOUNG_ODDS
+from shm_models.prognosis.lower_tail import LEAST_LATE_SHARE, allowing_late, stretched
 from shm_models.prognosis.path_likelihood import steps_between
 
 # The damage indices of a joint's less damaged twins. Below the first, the models are monotone.
@@ -60,8 +61,14 @@ class Fusion:
             twin = self._read(self._lessened(histories, level, index), level)
             life = posterior.shortened(life, twin.life, 1.0)
         pool = self._calibration.pool(frozenset(reading.powers))
-        life = posterior.shortened(life, self.curve, pool.late_share or LEAST_LATE_SHARE)
-        return replace(reading, life=stretched(life, pool.stretch or 1.0))
+        life = allowing_late(life, self.curve, pool.late_share or LEAST_LATE_SHARE)
+        return replace(reading, life=stretched(life, self._stretch(pool)))
+
+    def _stretch(self, pool: Pool) -> float:
+        """While a joint may be too young for gauges to date it, the curve's own stretch holds."""
+        belief, own = self.grid.belief, pool.stretch or 1.0
+        young = float(belief[self.grid.log_odds <= YOUNG_ODDS].sum() / belief.sum())
+        return own + young * max((self._calibration.pool(frozenset()).stretch or 1.0) - own, 0.0)
 
     def _read(self, histories: Mapping[str, Seen], index: float) -> Reading:
         calibration, evidence = self._calibration, self._evidence(histories)

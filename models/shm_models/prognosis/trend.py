@@ -32,7 +32,7 @@ _USUAL_GROWTH, _UNSEEN_GROWTH, _MOST_GROWTH = 3.0, 6.0, 12.0
 _LAST_STAGE = 0.06
 # A trend is not followed for more than this many times its record.
 _HORIZON = 100.0
-_DRAWS = 1000
+_DRAWS, _CURVE_POINTS = 1000, 400
 
 
 @dataclass(frozen=True)
@@ -88,11 +88,13 @@ def time_to_limit(
     clear = [fit for fit in fits if fit]
     if not any(fit.rise >= least_rise for fit in clear):
         return None
-    found = [
-        TrendForecast(level, float(fit.mean[0]), _reaching(fit, level, limit, _HORIZON * span))
-        for fit in clear
-    ]
-    return min(found, key=lambda each: each.seconds.quantile(0.25))
+    # A rate that comes in spells makes the spans disagree, and that is part of the doubt.
+    times = np.concatenate([_times(fit, level, limit) for fit in clear])
+    life = LifeDistribution.from_samples(times, horizon=_HORIZON * span)
+    last = _HORIZON * span if life.beyond_horizon else life.horizon
+    cycles = np.geomspace(life.cycles[0], last, _CURVE_POINTS)
+    rate = float(np.median([fit.mean[0] for fit in clear]))
+    return TrendForecast(level, rate, LifeDistribution(cycles, life.failure_probabilities(cycles)))
 
 
 def net_change(record: TrendRecord, likely_effects: Sequence[float]) -> FloatArray:
@@ -157,7 +159,8 @@ def _draws() -> tuple[FloatArray, FloatArray]:
     return random.standard_t(_FEWEST_POINTS - 3, (2, _DRAWS)), random.random((2, _DRAWS))
 
 
-def _reaching(fit: _Parabola, level: float, limit: Limit, horizon: float) -> LifeDistribution:
+def _times(fit: _Parabola, level: float, limit: Limit) -> FloatArray:
+    """Equally likely times until the limit; infinite where it is never reached."""
     (of_rate, of_growth), (of_limit, of_unseen) = _draws()
     least = max(limit.least, level)
     limits = least * (limit.most / least) ** of_limit
@@ -175,10 +178,4 @@ def _reaching(fit: _Parabola, level: float, limit: Limit, horizon: float) -> Lif
     ahead = np.maximum(limits - level, 0.0)
     folds = np.maximum(growth * ahead / limits, -100.0)
     sooner = np.divide(-np.expm1(-folds), folds, out=np.ones(_DRAWS), where=folds != 0)
-    times = np.divide(ahead * sooner, rate, out=np.full(_DRAWS, math.inf), where=rising)
-    sampled = LifeDistribution.from_samples(times, horizon=horizon)
-    if not sampled.beyond_horizon:
-        return sampled
-    return LifeDistribution(
-        np.append(sampled.cycles, horizon), np.append(sampled.failed, sampled.failed[-1])
-    )
+    return np.asarray(np.divide(ahead * sooner, rate, out=np.full(_DRAWS, math.inf), where=rising))
