@@ -13,7 +13,7 @@ from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.evidence import Evidence, Seen, weigh, weigh_at_implied_loads
 from shm_models.prognosis.forecast_warnings import LOAD_TOLERANCE
 from shm_models.prognosis.life_grid import YOUNG_ODDS
-from shm_models.prognosis.lower_tail import LEAST_LATE_SHARE, allowing_late, stretched
+from shm_models.prognosis.lower_tail import LEAST_LATE_SHARE, stretched
 from shm_models.prognosis.path_likelihood import steps_between
 
 # The damage indices of a joint's less damaged twins. Below the first, the models are monotone.
@@ -61,7 +61,7 @@ class Fusion:
             twin = self._read(self._lessened(histories, level, index), level)
             life = posterior.shortened(life, twin.life, 1.0)
         pool = self._calibration.pool(frozenset(reading.powers))
-        life = allowing_late(life, self.curve, pool.late_share or LEAST_LATE_SHARE)
+        life = posterior.shortened(life, self.curve, pool.late_share or LEAST_LATE_SHARE)
         return replace(reading, life=stretched(life, self._stretch(pool)))
 
     def _stretch(self, pool: Pool) -> float:

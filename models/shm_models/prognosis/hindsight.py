@@ -4,7 +4,7 @@ No measurement agrees between specimens as exactly as such a column does, once i
 share of life used or against the cycles left.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,15 +14,16 @@ from shm_models.arrays import FloatArray
 from shm_models.prognosis.indicators import fixed_form
 from shm_models.prognosis.specimens import Specimen
 
-# How closely specimens agree, as a share of the column's change. The first allows for rounding to
-# a hundredth. A precise test machine may come near it, so the stream's indicators must be exact.
-_COMPUTED, _COMPUTED_IF_MEASURABLE = 0.004, 0.0002
+# How closely specimens agree, as a share of the column's change. Rounding may add to the first, up
+# to the second, but a precise test machine comes near that, so the stream's indicators get none.
+_COMPUTED, _COMPUTED_AND_ROUNDED = 0.0003, 0.004
 _SUSPECT = 0.015
 # A column that follows the clock agrees by cycle, and so by share of life if lives are alike.
 _CLEARLY_BETTER = 3.0
 _LEAST_ROWS = 3
 
 _Curve = tuple[FloatArray, FloatArray]
+_Columns = Sequence[tuple[Specimen, FloatArray]]
 _Axis = Callable[[FloatArray, float], FloatArray]
 
 
@@ -52,11 +53,19 @@ def find_hindsight(specimens: Sequence[Specimen]) -> list[Hindsight]:
     found = []
     for name in sorted({name for each in failures for name in each.evidence}):
         columns = [(each, each.evidence[name]) for each in failures if name in each.evidence]
-        by_life = min(_disagreement(columns, axis) for axis in (_share_used, _cycles_left))
-        if by_life < _SUSPECT and _CLEARLY_BETTER * by_life < _disagreement(columns, _cycle):
-            limit = _COMPUTED_IF_MEASURABLE if fixed_form(name) else _COMPUTED
+        by_life = min(_by_life_alone(columns, scaled=scaled) for scaled in (False, True))
+        if by_life < _SUSPECT:
+            rounding = 0.0 if fixed_form(name) else _rounding([values for _, values in columns])
+            limit = min(_COMPUTED + rounding / 2, _COMPUTED_AND_ROUNDED)
             found.append(Hindsight(name, by_life < limit))
     return found
+
+
+def _rounding(columns: Sequence[FloatArray]) -> float:
+    """The finest step between the columns' values, as a share of their range."""
+    values = np.concatenate(columns)
+    values = np.unique(values[np.isfinite(values)])
+    return float(np.diff(values).min() / np.ptp(values))
 
 
 def _share_used(cycle: FloatArray, life: float) -> FloatArray:
@@ -71,30 +80,37 @@ def _cycle(cycle: FloatArray, _: float) -> FloatArray:
     return cycle
 
 
-def _disagreement(columns: Sequence[tuple[Specimen, FloatArray]], axis: _Axis) -> float:
-    """The median miss between specimens of neighbouring lives, as they are or over their start."""
+def _by_life_alone(columns: _Columns, *, scaled: bool) -> float:
+    """The disagreement against the final life; infinite if the clock explains as much."""
+    by_life = min(_disagreement(columns, axis, scaled) for axis in (_share_used, _cycles_left))
+    return (
+        by_life
+        if _CLEARLY_BETTER * by_life + _COMPUTED < _disagreement(columns, _cycle, scaled)
+        else np.inf
+    )
+
+
+def _disagreement(columns: _Columns, axis: _Axis, scaled: bool) -> float:
+    """The median miss between specimens of neighbouring lives, each times a factor if `scaled`."""
     curves = []
     for each, values in columns:
         usable = np.isfinite(values) & (each.cycle <= each.life)
         if usable.sum() >= _LEAST_ROWS:
             curves.append((axis(each.cycle[usable], each.life), values[usable]))
-    misses = [list(_misses(*pair)) for pair in pairwise(curves)]
-    compared = [each for each in misses if each]
-    return float(np.median(compared, axis=0).min()) if compared else np.inf
+    misses = [miss for pair in pairwise(curves) if (miss := _miss(*pair, scaled)) is not None]
+    return float(np.median(misses)) if misses else np.inf
 
 
-def _misses(one: _Curve, other: _Curve) -> Iterator[float]:
+def _miss(one: _Curve, other: _Curve, scaled: bool) -> float | None:
     (x, values), (dense_x, dense) = sorted((one, other), key=lambda c: -np.ptp(c[0]) / len(c[0]))
     shared = (x >= dense_x[0]) & (x <= dense_x[-1])
     if shared.sum() < _LEAST_ROWS:
-        return
+        return None
     x, values = x[shared], values[shared]
     expected, weight = np.interp(x, dense_x, dense), np.gradient(x) + 1e-300
     # Loggers crowd their rows at the ends of life, so each row counts for the span around it.
     low, high = np.quantile(values, (0.05, 0.95), weights=weight, method="inverted_cdf")
-    factor = (
-        float(np.median(values[expected != 0] / expected[expected != 0])) if expected.any() else 1
-    )
-    for scaled in (expected, factor * expected) if high > low else ():
-        miss = np.quantile(np.abs(values - scaled), 0.5, weights=weight, method="inverted_cdf")
-        yield float(miss / (high - low))
+    if scaled and expected.any():
+        expected *= np.median(values[expected != 0] / expected[expected != 0])
+    miss = np.quantile(np.abs(values - expected), 0.5, weights=weight, method="inverted_cdf")
+    return float(miss / (high - low)) if high > low else None

@@ -35,27 +35,6 @@ def fit_late_share(fused: FloatArray, curve: FloatArray, worth: float) -> float:
     return max(float(weight @ _LATE_SHARES / weight.sum()), LEAST_LATE_SHARE)
 
 
-def if_shown_late(fused: FloatArray, curve: FloatArray, share: float) -> FloatArray:
-    """Failure probabilities, where the S-N `curve` holds for this `share` of joints.
-
-    If more of a campaign showed damage late than any may, gauges that look young are weak
-    evidence: they can divide the curve's odds of failure by no more than one in that excess.
-    """
-    mixed = fused + share * np.maximum(curve - fused, 0.0)
-    if (excess := share - LEAST_LATE_SHARE) <= 0:
-        return np.asarray(mixed)
-    curve = np.minimum(curve, 1.0)
-    return np.asarray(np.maximum(mixed, excess * curve / (excess * curve + 1 - curve)))
-
-
-def allowing_late(
-    life: LifeDistribution, curve: LifeDistribution, share: float
-) -> LifeDistribution:
-    cycles = np.union1d(life.cycles, curve.cycles)
-    fused, by_curve = life.failure_probabilities(cycles), curve.failure_probabilities(cycles)
-    return LifeDistribution(cycles, if_shown_late(fused, by_curve, share))
-
-
 def fit_stretch(levels: FloatArray) -> float:
     """The factor on the lower tail's log odds that would have made p05 hold in rehearsal.
 

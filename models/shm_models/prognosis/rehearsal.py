@@ -107,7 +107,7 @@ def fit_pool(prior: FloatArray, tables: dict[str, FloatArray]) -> Pool:
     if powers.any():
         share = lower_tail.fit_late_share(at_truth(fused), at_truth(curve), _WORTH / _CASES)
     level, by_curve = ((mass * _SOONER).sum(axis=-1) for mass in (fused, curve))
-    stretch = lower_tail.fit_stretch(lower_tail.if_shown_late(level, by_curve, share))
+    stretch = lower_tail.fit_stretch(level + share * np.maximum(by_curve - level, 0.0))
     return Pool(tuple(tables), tuple(powers.tolist()), round(share, 4), round(stretch, 4))
 
 

@@ -22,6 +22,8 @@ _SPANS = (0.6, 0.25, 0.1)
 _FEWEST_POINTS = 8
 # A rise counts at this many standard errors, since it is looked for again and again.
 _SIGMAS = 4.0
+# Two spans differ if their rates are this many standard errors apart.
+_DIFFERENT = 2.0
 _MOST_CORRELATION = 0.8
 # One step may be this many times the next largest. The rest of it is a jump, and no rate.
 _STEP_RATIO = 3.0
@@ -32,6 +34,7 @@ _USUAL_GROWTH, _UNSEEN_GROWTH, _MOST_GROWTH = 3.0, 6.0, 12.0
 _LAST_STAGE = 0.06
 # A trend is not followed for more than this many times its record.
 _HORIZON = 100.0
+_SETTLING = 0.3  # Primary creep goes as about this power of time.
 _DRAWS, _CURVE_POINTS = 1000, 400
 
 
@@ -60,6 +63,10 @@ class _Parabola:
     covariance: FloatArray
     rise: float
 
+    def agrees_with(self, longer: "_Parabola") -> bool:
+        """If so, this one adds nothing to the longer fit but its own noise."""
+        return bool((self.mean[0] - longer.mean[0]) ** 2 < _DIFFERENT**2 * self.covariance[0, 0])
+
 
 def time_to_limit(
     seconds: FloatArray,
@@ -85,14 +92,17 @@ def time_to_limit(
     for share in _SPANS:
         count = max(int((seconds >= seconds[-1] - share * span).sum()), _FEWEST_POINTS)
         fits.append(_fit(seconds[-count:], change[-count:], conditions[-count:]))
-    clear = [fit for fit in fits if fit]
+    clear: list[_Parabola] = []
+    for fit in fits:
+        if fit and not (clear and fit.agrees_with(clear[-1])):
+            clear.append(fit)
     if not any(fit.rise >= least_rise for fit in clear):
         return None
     # A rate that comes in spells makes the spans disagree, and that is part of the doubt.
     times = np.concatenate([_times(fit, level, limit) for fit in clear])
     life = LifeDistribution.from_samples(times, horizon=_HORIZON * span)
     last = _HORIZON * span if life.beyond_horizon else life.horizon
-    cycles = np.geomspace(life.cycles[0], last, _CURVE_POINTS)
+    cycles = np.geomspace(min(life.cycles[0], last / 2), last, _CURVE_POINTS)
     rate = float(np.median([fit.mean[0] for fit in clear]))
     return TrendForecast(level, rate, LifeDistribution(cycles, life.failure_probabilities(cycles)))
 
@@ -101,10 +111,12 @@ def net_change(record: TrendRecord, likely_effects: Sequence[float]) -> FloatArr
     """The change from the first point, less what each condition explains from point to point."""
     moved = np.nan_to_num(np.diff(record.conditions, axis=0)) * likely_effects
     steps = np.diff(record.values)
-    if len(steps) > moved.shape[1] + 1:
-        waits = np.diff(record.seconds)[:, None] / np.ptp(record.seconds)
-        coefficients, _ = _ridge(waits, moved, steps)
-        steps = steps - moved @ coefficients[1:]
+    if len(steps) > moved.shape[1] + 2:
+        # The indicator's own course is a steady one, after it has settled.
+        ages = (record.seconds - record.seconds[0]) / np.ptp(record.seconds)
+        own = np.diff(ages[:, None] ** [1.0, _SETTLING], axis=0)
+        coefficients, _ = _ridge(own, moved, steps)
+        steps = steps - moved @ coefficients[2:]
     return np.append(0.0, np.cumsum(steps))
 
 
@@ -123,6 +135,8 @@ def _fit(seconds: FloatArray, change: FloatArray, conditions: FloatArray) -> _Pa
     rise = float(across @ coefficients[:2])
     if rise <= _SIGMAS * math.sqrt(across @ covariance[:2, :2] @ across):
         return None
+    # A condition that drifts with time must not turn a small rise into a large one.
+    rise = min(rise, float(change[-1] - change[0]))
     unit = np.array([span, span**2])
     return _Parabola(coefficients[:2] / unit, covariance[:2, :2] / np.outer(unit, unit), rise)
 

@@ -14,7 +14,7 @@ from shm_models.prognosis.history import follow
 from shm_models.prognosis.life_prior import fit_life_prior
 from shm_models.prognosis.scores import score, trial
 from tests.support import campaigns
-from tests.support.campaigns import simulate_campaign, simulate_specimen
+from tests.support.campaigns import late_showing, simulate_campaign, simulate_specimen
 
 LEVELS = (0.05, 0.5, 0.95)
 
@@ -47,12 +47,29 @@ def new_joint_scores(law, loads, seeds):
 
 
 @pytest.mark.parametrize("loads", [(8, 10, 12, 15) * 3, (None,) * 3], ids=["twelve", "three"])
-@pytest.mark.parametrize("law", campaigns.LAWS)
+@pytest.mark.parametrize("law", [law for law in campaigns.LAWS if law is not late_showing])
 def test_intervals_hold_under_other_damage_laws(law, loads):
     fused, usage = new_joint_scores(law, loads, range(40, 44))
     # 24 joints: coverage has a standard error of about 0.06.
     assert fused.coverage_90 > 0.75
     assert fused.crps_log_life < (1.1 if law is campaigns.sudden else 0.7) * usage.crps_log_life
+
+
+def test_the_lower_bound_holds_where_some_joints_show_their_damage_late():
+    fused, _ = new_joint_scores(late_showing, (8, 10, 12, 15) * 3, range(40, 48))
+    # 48 joints: a share of 0.05 has a standard error of about 0.025.
+    assert fused.failed_before_p05 < 0.1
+    assert fused.coverage_90 > 0.85
+
+
+def test_indicators_that_foretell_nothing_leave_the_curve_its_median():
+    calibration = calibrate(simulate_campaign(campaigns.sudden, 3))
+    result = forecast_at(
+        calibration, simulate_specimen(campaigns.sudden, np.random.default_rng(0), 10)
+    )
+    curve = result.models["sn_curve"].remaining
+    assert quantiles(result)[1] == pytest.approx(curve.quantile(0.5), rel=0.01)
+    assert quantiles(result)[0] < curve.quantile(0.05)
 
 
 def test_it_finds_the_informative_column_and_its_direction():
@@ -129,7 +146,7 @@ def test_run_outs_lengthen_the_prior():
 def test_life_falls_with_load_even_if_the_specimens_say_otherwise():
     prior, _ = fit_life_prior([5, 5, 6, 6, 9, 9], [1e4, 1.1e4, 9e4, 1e5, 900, 1000], [True] * 6)
     assert (np.diff([prior.log_life(load) for load in np.linspace(1, 20, 100)]) < 0).all()
-    assert prior.belief(3.0).scale > 2 * prior.belief(5.0).scale
+    assert prior.belief(3.0).spread > 2 * prior.belief(5.0).spread
 
 
 def test_salehi_intensity_can_set_the_dwell_times():

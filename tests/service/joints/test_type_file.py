@@ -46,7 +46,8 @@ def test_a_type_is_read_back_unchanged(by_stress, tmp_path):
         (("damage", "growth"), 0),
         (("damage", "indicator", "form"), "difference"),
         (("patterns", 0, "paths", 0), [0.0]),
-        (("pools", 0, "powers"), []),
+        (("pools", 1, "powers"), []),
+        (("pools", 1, "stretch"), 0.5),
         (("misspelt",), 1),
     ],
 )

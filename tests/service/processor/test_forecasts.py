@@ -63,10 +63,36 @@ def test_remaining_cycles_are_the_joints_own_counted_ones(young):
     assert ratio == pytest.approx(10, rel=0.15)
 
 
+def test_a_life_beyond_the_horizon_is_only_said_to_be_more_than_that():
+    joint = Joint(LOAD, STEEL).feed(machine(200, peak=0.8))
+    forecast = joint.forecast()
+    assert (forecast.remaining_cycles.p95, forecast.failure_date.p95) == (None, None)
+    # A thousand times the 227,000 cycles of the lightest test, rounded down.
+    assert forecast.more_than.cycles == 2e8
+    until_s = (parse_time(forecast.more_than.date, "") - joint.state.time_ns) / 1e9
+    assert until_s == pytest.approx(2e8 / 5, rel=0.02)
+    assert forecast.inspect_by <= forecast.more_than.date
+    assert any("more than" in warning for warning in forecast.warnings)
+    lighter = plan(joint, blocks=[{"load": 0.5, "cycles": 10}])
+    assert (lighter.remaining_cycles.p50, lighter.usage_models["miner"]) == (None, None)
+
+
 def test_a_date_beyond_the_calendar_is_null_with_a_warning():
-    forecast = Joint(LOAD, STEEL).feed(machine(200, peak=0.8)).forecast()
+    forecast = Joint(LOAD, STEEL).feed(machine(200, peak=2.5, hz=0.001)).forecast()
     assert forecast.failure_date.p95 is None
     assert any("2200" in warning for warning in forecast.warnings)
+
+
+def test_after_a_step_of_damage_the_forecast_agrees_with_the_alert():
+    joint = Joint().feed(machine(3000, peak=1.5))
+    before = joint.forecast()
+    assert before.status == "healthy"
+    after = joint.feed(machine(600, peak=1.5, compliance=1.2, first=3000)).forecast()
+    assert after.status == "critical"
+    assert after.life_used > 0.85
+    assert after.remaining_cycles.p95 < 3600 < before.remaining_cycles.p05
+    assert parse_time(after.inspect_by, "") <= joint.state.time_ns
+    assert plan(joint, load_factor=0.5).inspect_by == after.inspect_by
 
 
 def test_a_steady_duty_adds_no_doubt_and_an_unsteady_one_does():

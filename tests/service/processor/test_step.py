@@ -93,7 +93,7 @@ def test_a_change_of_load_is_no_damage(later_kn):
     assert not joint.fired("damage", "life", "sensor")
     assert len(joint.fired("overload")) == (later_kn >= 3)
     if later_kn != 2.4:
-        assert joint.view().status != "healthy"
+        assert (joint.view().status == "healthy") == (later_kn < 2)
         assert any("outside the calibrated" in warning for warning in joint.view().warnings)
 
 

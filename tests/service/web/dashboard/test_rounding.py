@@ -1,6 +1,6 @@
 import pytest
 
-from shm_service.processor.assessment import Dates, Quantiles
+from shm_service.processor.assessment import Dates, MoreThan, Quantiles
 from shm_service.web.dashboard import rounding
 
 START = "2026-01-01T00:00:00Z"
@@ -67,3 +67,10 @@ def test_a_reading_from_the_future_does_not_pass_for_fresh():
     assert rounding.age("2026-01-01T05:00:00Z", now) == "in 5 hours"
     assert rounding.age("2025-12-31T23:59:30Z", now) == "just now"
     assert rounding.age(None, now) == "never"
+
+
+def test_a_life_beyond_the_horizon_is_more_than_that():
+    more, dates = MoreThan(2e8, "2057-03-01T00:00:00Z"), Dates("2036-06-01T00:00:00Z")
+    assert rounding.cycle_range(Quantiles(6e7), more)[:2] == ("60 million", "more than 200 million")
+    assert rounding.duration_range(dates, START, more)[:2] == ("10 years", "more than 31 years")
+    assert rounding.date_range(dates, START, more)[:2] == ("2036", "after 2057")
