@@ -10,7 +10,7 @@ from shm_models.arrays import FloatArray
 from shm_models.mechanics.assessment import debond_life
 from shm_models.prognosis import conditions, tracker
 from shm_models.prognosis.distribution import LifeDistribution
-from shm_models.prognosis.horizon import horizon_cycles
+from shm_models.prognosis.horizon import horizon_cycles, one_figure
 from shm_models.prognosis.posterior import shortened
 from shm_service.joints.registration import epoch_ns
 from shm_service.processor.ageing import Ageing
@@ -97,7 +97,7 @@ class Prediction:
         """None if every quantile can be shown."""
         cycles = date = None
         if self.counted and self.cycles(LEVELS[-1]) is None:
-            cycles = min(self.horizon, _known_until(self.counted))
+            cycles = one_figure(min(self.horizon, _known_until(self.counted)))
         if self.seconds and self.date(LEVELS[-1]) is None:
             after_s = min(self._horizon_s, _known_until(self.seconds))
             date = self._date_after(after_s) or format_time(LATEST_NS)

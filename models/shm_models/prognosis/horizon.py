@@ -12,11 +12,17 @@ _PAST_TESTS, _PAST_RECORD, _LONGEST_TEST = 1e3, 1e2, 1e10
 def horizon_cycles(
     calibration: Calibration | None, cycles_so_far: float, worth: float = 1.0
 ) -> float:
-    """In cycles from now, rounded down to one figure so that it does not look like a forecast.
+    """In cycles from now.
 
     Under mixed loads each counted cycle is `worth` only a part of one at the damaging load.
     """
     tested = math.exp(calibration.prior.log_lives[0]) / min(worth, 1) if calibration else math.inf
-    cycles = min(max(_PAST_TESTS * tested, _PAST_RECORD * cycles_so_far, 1.0), _LONGEST_TEST)
+    return one_figure(
+        min(max(_PAST_TESTS * tested, _PAST_RECORD * cycles_so_far, 1.0), _LONGEST_TEST)
+    )
+
+
+def one_figure(cycles: float) -> float:
+    """Rounded down, so that it does not look like a forecast."""
     decade = 10.0 ** math.floor(math.log10(cycles))
     return decade * math.floor(cycles / decade)

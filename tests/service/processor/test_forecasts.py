@@ -1,3 +1,4 @@
+from dataclasses import astuple
 from datetime import datetime
 
 import numpy as np
@@ -93,6 +94,16 @@ def test_after_a_step_of_damage_the_forecast_agrees_with_the_alert():
     assert after.remaining_cycles.p95 < 3600 < before.remaining_cycles.p05
     assert parse_time(after.inspect_by, "") <= joint.state.time_ns
     assert plan(joint, load_factor=0.5).inspect_by == after.inspect_by
+
+
+def test_a_larger_overload_in_the_stream_never_gives_a_longer_life():
+    def life(overload):
+        batch = machine(1500, peak=lambda cycle: np.where(cycle // 2 == 600, overload, 4.0))
+        return astuple(Joint(type=STEEL).feed(batch).forecast().remaining_cycles)
+
+    lives = np.array([life(overload) for overload in (4.0, 5.5, 7.0, 8.0, 9.5)])
+    assert (lives[1:] < 1.03 * lives[:-1]).all()
+    assert lives[-1, 1] < lives[0, 1] / 2
 
 
 def test_a_steady_duty_adds_no_doubt_and_an_unsteady_one_does():
