@@ -94,6 +94,9 @@ def forecast_metrics(ageing: Ageing, outlook: Outlook) -> dict[str, float]:
     # A possible fracture has its own critical alert, and may yet be only the gauge.
     if ageing.possible_fracture:
         return {}
+    # So has a limit that was passed, and a life alert would only repeat it.
+    if outlook.only_past_limit:
+        return {}
     if outlook.life_used is None or outlook.life_left is None:
         # An alert that a trend raised must be able to clear when the trend has ended.
         return NO_END_IN_SIGHT if ageing.trends.are_followed else {}

@@ -27,7 +27,8 @@ _Shares = tuple[float, float, float]
 class Outlook:
     """`cycles`, `stiffness_ratio` and `slipped` are the joint's when the forecast was made.
 
-    `by_trend` says that a confirmed trend is in the shares of life.
+    `by_trend` says that a confirmed trend is in the shares of life, and `only_past_limit` that
+    they rest on nothing but a limit that has been passed.
     """
 
     cycles: float = 0.0
@@ -47,6 +48,7 @@ class Outlook:
     more_than: MoreThan | None = None
     slipped: float = 0.0
     by_trend: bool = False
+    only_past_limit: bool = False
     lighter_than_tested: bool = False
 
     def remaining_at(self, cycles: float) -> Quantiles:
@@ -107,6 +109,7 @@ def keep(prediction: Prediction | None, ageing: Ageing, stiffness_ratio: float |
         more_than=prediction.more_than(),
         slipped=slipped,
         by_trend=bool(trend and trend.confirmed),
+        only_past_limit=bool(trend and trend.is_past_limit and prediction.life is None),
         lighter_than_tested=bool(forecast and forecast.lighter_than_tested),
     )
 

@@ -66,6 +66,10 @@ class Trend:
     age_s: float
     confirmed: bool
 
+    @property
+    def is_past_limit(self) -> bool:
+        return self.limit is not None and self.change >= self.limit
+
 
 def observe(config: JointConfig, trends: Trends, seen: Observation, tails: Tails) -> Trends:
     seconds = seen.time_ns / 1e9

@@ -137,7 +137,7 @@ def _about_trend(trend: Trend, *, alone: bool) -> str:
             f"forecast is no longer than its trend allows before it reaches {end}."
         )
     limit = f"its limit of {100 * (trend.limit or 0):.3g} %"
-    if trend.change >= (trend.limit or 0):
+    if trend.is_past_limit:
         return f"The loss of stiffness has passed {limit}, so little life is counted on."
     if alone:
         return (

@@ -114,6 +114,14 @@ def test_a_joint_with_no_type_is_forecast_by_its_loss_of_stiffness():
     assert lighter.failure_date == forecast.failure_date
 
 
+def test_a_step_past_the_limit_leaves_little_life_and_raises_one_alert():
+    joint = Joint(type=None).feed(machine(3000, compliance=lambda n: np.where(n < 2000, 1, 1.4)))
+    forecast = joint.forecast()
+    assert (forecast.status, len(joint.fired("damage", "life"))) == ("critical", 1)
+    assert forecast.remaining_cycles.p95 < 0.06 * 3000
+    assert forecast.life_used > 0.94
+
+
 def test_a_sound_joint_with_no_type_has_no_forecast_and_says_why():
     forecast = Joint(type=None).feed(machine(2000)).forecast()
     assert (forecast.failure_date.p05, forecast.trend) == (None, None)
