@@ -11,7 +11,9 @@ from shm_models.prognosis.damage_scale import DamageScale
 from shm_models.prognosis.hidden_chain import DamageChain
 from shm_models.prognosis.indicators import RATCHETING_RANGE, STIFFNESS_POWER, Form, Indicator
 from shm_models.prognosis.life_prior import LifePrior
+from shm_models.prognosis.load_ratio import MeanLoadEffect
 from shm_models.prognosis.patterns import Pattern
+from shm_models.prognosis.series import Series
 from shm_models.prognosis.stiffness_law import StiffnessLaw
 
 
@@ -20,21 +22,31 @@ class Pool:
     """The power to which each model's likelihood is raised when these models are used together.
 
     Powers below 1 discount evidence that the models share, or that misled in rehearsal.
+    `late_share` and `stretch` correct the lower tail, as `lower_tail` explains.
     """
 
     models: tuple[str, ...]
     powers: tuple[float, ...]
+    late_share: float | None = None
+    stretch: float | None = None
 
     def __post_init__(self) -> None:
         if len(self.models) != len(self.powers):
             raise ModelInputError("a pool needs one power for each model")
         for power in self.powers:
             require_between("a model's power", power, 0, 10)
+        require_between("the share of joints that show damage late", self.late_share or 0, 0, 1)
+        if self.stretch is not None:
+            require_between("the stretch of the lower tail", self.stretch, 1, 10)
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """`failures` and `run_outs` count the specimens behind it; both are 0 for literature values."""
+    """`failures` and `run_outs` count the specimens behind it; both are 0 for literature values.
+
+    Every load is a peak load at `load_ratio`. `prior` holds for a joint of any group and ratio,
+    and `series` for those whose group or ratio is known.
+    """
 
     prior: LifePrior
     chain: DamageChain
@@ -47,6 +59,8 @@ class Calibration:
     load_unit: str | None = None
     load_ratio: float | None = None
     static_strength: float | None = None
+    mean_load: MeanLoadEffect | None = None
+    series: tuple[Series, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.stiffness_law and not self._stiffness_power:
@@ -55,6 +69,8 @@ class Calibration:
             require_positive("the static strength", self.static_strength)
         if self.load_ratio is not None:
             require_between("the load ratio", self.load_ratio, -1e6, 1e6)
+        elif self.mean_load:
+            raise ModelInputError("Walker's exponent needs the load ratio that it converts to")
         require_between("the number of specimens", min(self.failures, self.run_outs), 0, 1e9)
 
     @property
@@ -95,12 +111,20 @@ class Calibration:
         ranges = [RATCHETING_RANGE[name] for name in forms if name in RATCHETING_RANGE]
         return forms | dict.fromkeys(ranges, "ratio")
 
-    def powers(self, models: frozenset[str]) -> dict[str, float]:
-        """Each model's power when just these are available; equal shares if never rehearsed."""
+    def pool(self, models: frozenset[str]) -> Pool:
+        """How to fuse just these models; by equal shares if they were never rehearsed together."""
         for pool in self.pools:
             if models == set(pool.models):
-                return dict(zip(pool.models, pool.powers, strict=True))
-        return dict.fromkeys(models, usual_power(len(models)))
+                return pool
+        late_share = max((pool.late_share or 0.0 for pool in self.pools), default=0.0)
+        stretch = max((pool.stretch or 1.0 for pool in self.pools), default=1.0)
+        powers = (usual_power(len(models)),) * len(models)
+        return Pool(tuple(sorted(models)), powers, late_share, stretch)
+
+    def powers(self, models: frozenset[str]) -> dict[str, float]:
+        """Each model's power when just these are available."""
+        pool = self.pool(models)
+        return dict(zip(pool.models, pool.powers, strict=True))
 
 
 def usual_power(models: int) -> float:

@@ -1,5 +1,6 @@
 """What a forecast does not know, said in words."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.distribution import LifeDistribution
 
 _FEW_FAILURES = 6
+# A load under this share of the lightest test is more likely to be in a wrong unit than real.
+_WRONG_UNIT = 0.005
 LOAD_TOLERANCE = 0.03  # a test machine holds its load no better
 
 
@@ -44,10 +47,27 @@ POSSIBLE_FRACTURE = ForecastWarning(
     "The last reading is beyond failure, and no other confirms it. It is a wild value or "
     "a fracture, and the forecast allows for both. Inspect the joint.",
 )
+SUDDEN_DAMAGE = ForecastWarning(
+    "sudden_damage",
+    "The damage is far greater than the joint's usage explains, so the forecast starts from the "
+    "level that it has reached. Inspect the joint.",
+)
+OVERLOADED = ForecastWarning(
+    "overloaded",
+    "The wear of rare overloads is taken off the remaining life, even if no gauge shows it.",
+)
 UNIT_UNKNOWN = ForecastWarning(
     "indicator_unit_unknown",
     "Ratcheting could not be matched to the campaign's unit, so only its shape is used.",
 )
+
+
+def beyond_horizon(cycles: float) -> ForecastWarning:
+    return ForecastWarning(
+        "beyond_horizon",
+        f"The data cannot support a life beyond {cycles:,.0f} cycles, so that figure stands for "
+        '"more than".',
+    )
 
 
 def about_type(calibration: Calibration) -> Iterator[ForecastWarning]:
@@ -63,6 +83,16 @@ def about_type(calibration: Calibration) -> Iterator[ForecastWarning]:
             f"The type rests on few failed specimens ({calibration.failures}), "
             "so its intervals are wide and themselves uncertain.",
         )
+
+
+def is_only_lighter(calibration: Calibration, *loads: float | None) -> bool:
+    """Whether some load lies below the tested ones, though credibly, and none above them."""
+    tested, known = calibration.load_range, [load for load in loads if load]
+    if not (tested and known):
+        return False
+    return _WRONG_UNIT * tested[0] < min(known) < tested[0] and max(known) <= tested[1] * math.exp(
+        LOAD_TOLERANCE
+    )
 
 
 def about_load(
@@ -84,10 +114,11 @@ def about_load(
         worst = max(so_far, ahead or so_far, key=calibration.prior.excess)
         if calibration.prior.excess(worst) > LOAD_TOLERANCE:
             unit = f" {calibration.load_unit}" if calibration.load_unit else ""
+            widened = "the interval" if worst > tested[1] else "the upper end of the interval"
             yield ForecastWarning(
                 "load_outside_calibration",
                 f"The load of {worst:.3g}{unit} is outside the calibrated {tested[0]:.3g} to "
-                f"{tested[1]:.3g}{unit}, so the interval is widened.",
+                f"{tested[1]:.3g}{unit}, so {widened} is widened.",
             )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from shm_models.arrays import FloatArray
 from shm_models.prognosis.distribution import LifeDistribution
 from shm_models.prognosis.evidence import Evidence
-from shm_models.prognosis.life_grid import LOG_ODDS
+from shm_models.prognosis.life_grid import LOG_ODDS, YOUNG
 from shm_models.prognosis.life_prior import LifeBelief
 
 _ABOUT_AGE = np.concatenate(
@@ -18,10 +18,6 @@ _ABOUT_AGE = np.concatenate(
 _ABOUT_CENTRE = np.sinh(np.linspace(-3.6, 3.6, 100))
 # An unknown past is weighed at these multiples of the monitored usage, and interpolated between.
 UNKNOWN_PASTS: FloatArray = np.array([0.01, 0.1, 0.3, 0.7, 1.5, 3, 6, 15, 50, 300, 3000])
-_YOUNG_ODDS = -3.0  # about 5 % of life
-_YOUNG = LOG_ODDS <= _YOUNG_ODDS
-# The chance that readings which show no damage come from a gauge that cannot see it.
-_BLIND_SHARE = 0.08
 _NORMAL = np.linspace(-3, 3, 19)
 _NORMAL_WEIGHTS = np.exp(-0.5 * _NORMAL**2) / np.exp(-0.5 * _NORMAL**2).sum()
 
@@ -41,9 +37,9 @@ class Hypotheses:
 
 def hypotheses(belief: LifeBelief, monitored: float, past: float | None) -> Hypotheses:
     """With an unknown past, monitoring is equally likely to have begun at any point of life."""
-    lives = np.exp(np.clip(belief.centre + belief.scale * _ABOUT_CENTRE, -20, 60))
+    lives = np.exp(np.clip(belief.centre + belief.spread * _ABOUT_CENTRE, -20, 60))
     if past is None:
-        long_life = math.exp(min(belief.centre + 3 * belief.scale, 60))
+        long_life = math.exp(min(belief.centre + 3 * belief.spread, 60))
         spread = np.geomspace(0.01 * min(monitored, long_life), 30 * max(monitored, long_life), 48)
         pasts = np.union1d(spread, np.linspace(0.04, 1, 24) * math.exp(belief.centre))
         nodes, position = np.log(UNKNOWN_PASTS), np.log(pasts / monitored)
@@ -72,13 +68,11 @@ def posterior(
         for model, power in powers.items():
             row += power * weighed.log_likelihoods[model]
     # Readings can show that a joint is young, but not how young.
-    pooled[:, _YOUNG] = np.maximum.accumulate(pooled[:, _YOUNG], axis=1)
+    pooled[:, YOUNG] = np.maximum.accumulate(pooled[:, YOUNG], axis=1)
     rows = zip(grid.log_odds, grid.blend @ pooled, strict=True)
     score = np.array([np.interp(odds, LOG_ODDS, row) for odds, row in rows])
     mass = grid.belief * np.exp(np.maximum(score - score.max(), -300))
-    mass /= mass.sum()
-    blind = _BLIND_SHARE * mass[grid.log_odds <= _YOUNG_ODDS].sum()
-    return np.asarray((1 - blind) * mass + blind * grid.belief / grid.belief.sum())
+    return np.asarray(mass / mass.sum())
 
 
 def remaining_life(
