@@ -71,6 +71,7 @@ def finding_parts(result: Backtest) -> list[Part]:
         f"Each of {specimens} failed specimens was left out of the calibration and forecast at "
         "20, 30 … 90 % of its life from its own past. The forecasts of one specimen are not "
         f"independent, so these scores rest on {specimens} results, not {len(fused)}.",
+        *result.warnings,
         score_table({method_name(method): each for method, each in result.scores().items()}),
         LEGEND,
     ]

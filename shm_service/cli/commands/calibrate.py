@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from shm_service.cli.file_options import refuse_overwriting
 from shm_service.cli.output import JsonFlag, print_json
 
 if TYPE_CHECKING:
@@ -44,22 +45,26 @@ def calibrate(
     group: Annotated[
         str | None, typer.Option(help="Make the type for joints of this group of the campaign.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(help="Write an HTML page with the S-N curve and the paths.")
+    ] = None,
 ) -> None:
     """Learn a joint type from a campaign of fatigue tests."""
-    from shm_service.joints.type_file import write_joint_type
-    from shm_service.lab.calibration import make_joint_type
-    from shm_service.lab.campaigns import load_campaign
+    from shm_service.lab.public import calibrating
 
-    joint_type, notes = make_joint_type(
-        load_campaign(folder),
+    refuse_overwriting(report, "--report", output)
+    joint_type = calibrating.calibrate(
+        folder,
         name=name,
         static_strength=static_strength,
         intensity=intensity.value,
         scored=scored,
         group=group,
     )
-    write_joint_type(joint_type, output)
-    summary = {"file": str(output), **_summary(joint_type), "warnings": notes}
+    joint_type.save(output)
+    if report:
+        joint_type.report(report)
+    summary = {"file": str(output), **_summary(joint_type), "warnings": joint_type.warnings}
     if as_json:
         print_json(summary)
     else:
@@ -137,26 +142,21 @@ def backtest(
     """Score forecasts on a campaign, leaving each specimen out of its own calibration."""
     from dataclasses import asdict
 
-    from shm_models.prognosis.backtest import backtest as run_backtest
     from shm_service.lab import backtest_report
-    from shm_service.lab.calibration import specimens_of
-    from shm_service.lab.campaigns import load_campaign
+    from shm_service.lab.public import calibrating
 
-    campaign = load_campaign(folder)
-    for warning in campaign.warnings:
-        typer.echo(f"Note: {warning}", err=True)
-    result = run_backtest(specimens_of(campaign), intensity.value, most_folds=folds)
+    result = calibrating.backtest(folder, intensity=intensity.value, folds=folds)
     for warning in result.warnings:
         typer.echo(f"Note: {warning}", err=True)
     if as_json:
-        print_json({method: asdict(scores) for method, scores in result.scores().items()})
+        print_json({method: asdict(scores) for method, scores in result.scores.items()})
     else:
-        table = backtest_report.score_table(result.scores())
+        table = backtest_report.score_table(result.scores)
         rows = [list(map(str, row)) for row in (table.columns, *table.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for method, *cells in rows:
             print(method.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
-        print(f"\n{len(result.trials['fused'])} forecasts in {result.folds} folds.")
+        print(f"\n{result.scores['fused'].forecasts} forecasts in {result.folds} folds.")
         print(backtest_report.LEGEND)
     if report:
-        report.write_text(backtest_report.render_backtest(campaign.name, result), encoding="utf-8")
+        result.report(report)

@@ -59,23 +59,16 @@ def forecast(
     """Forecast remaining life from each history's last row."""
     from dataclasses import asdict
 
-    from shm_models.prognosis.forecast_warnings import beyond_horizon
     from shm_service.joints.builtin_types import load_joint_type
-    from shm_service.lab.campaigns import load_history
-    from shm_service.lab.history_forecast import forecast_history
+    from shm_service.lab.public import forecasting
 
     joint_type = load_joint_type(type_file)
     version, answers = joint_type.version, []
     for path in histories:
-        history = load_history(path)
-        made = forecast_history(
-            joint_type, history, load, future_load, load_ratio=load_ratio, group=group
+        made = forecasting.forecast(
+            joint_type, path, load=load, future_load=future_load, load_ratio=load_ratio, group=group
         )
-        result = made.forecast
-        warnings = [{"code": "history", "message": message} for message in history.warnings]
-        warnings += map(asdict, result.warnings)
-        if result.remaining.quantile(0.95) > result.horizon:
-            warnings.append(asdict(beyond_horizon(result.horizon)))
+        result = made.details
         answer = {
             "history": str(path),
             "cycle": int(made.cycle) if made.cycle.is_integer() else made.cycle,
@@ -91,7 +84,7 @@ def forecast(
                 name: {"remaining_cycles": result.quantiles(name), "weight": model.weight}
                 for name, model in result.models.items()
             },
-            "warnings": warnings,
+            "warnings": [asdict(caution) for caution in made.cautions],
             "calibration_version": version,
             "backtest": joint_type.backtest and asdict(joint_type.backtest),
         }

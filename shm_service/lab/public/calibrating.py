@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import plotly.graph_objects as go
@@ -76,6 +76,13 @@ class CalibratedType(JointType, Result):
     def figures(self) -> list[go.Figure]:
         specimens = self._campaign.specimens
         figures = list(campaign_figures.path_figures(specimens))
+        if self.calibration and self.calibration.mean_load:
+            # The curve holds at one load ratio, so each test is drawn at its equivalent load.
+            tests = (
+                backtests.as_known(self.calibration, s)[1] for s in specimens_of(self._campaign)
+            )
+            pairs = zip(specimens, tests, strict=True)
+            specimens = tuple(replace(each, load_level=test.load) for each, test in pairs)
         if self.calibration and (results := campaign_figures.specimen_results(specimens)):
             curves = {method_name("basquin"): self.fatigue.curve} if self.fatigue else {}
             figures.insert(
@@ -115,7 +122,8 @@ class BacktestResult(Result):
         return Columns.of_rows([{"method": m} | asdict(own) for m, own in self.scores.items()])
 
     def findings(self) -> Sequence[Part]:
-        return [*backtest_report.finding_parts(self._backtest), *warning_parts(self.warnings)]
+        others = [each for each in self.warnings if each not in self._backtest.warnings]
+        return [*backtest_report.finding_parts(self._backtest), *warning_parts(others)]
 
     def figures(self) -> list[go.Figure]:
         return backtest_report.backtest_figures(self._backtest)
@@ -129,14 +137,21 @@ def calibrate(
     static_strength: float | None = None,
     intensity: Intensity = "stationary",
     scored: bool = True,
+    group: str | None = None,
 ) -> CalibratedType:
     """Learn a joint type from a campaign's folder, or from its index and `histories` as frames.
 
-    `scored=False` saves the time of the back-test, whose scores the type otherwise keeps.
+    `scored=False` saves the time of the back-test, whose scores the type otherwise keeps. With a
+    `group`, the type is for joints of that group of the campaign.
     """
     tests = _campaign_of(campaign, histories)
     joint_type, notes = make_joint_type(
-        tests, name=name, static_strength=static_strength, intensity=intensity, scored=scored
+        tests,
+        name=name,
+        static_strength=static_strength,
+        intensity=intensity,
+        scored=scored,
+        group=group,
     )
     return CalibratedType.of(joint_type, tests, notes)
 
@@ -151,7 +166,8 @@ def backtest(
     """Score forecasts on a campaign, leaving each specimen out of its own calibration."""
     tests = _campaign_of(campaign, histories)
     result = backtests.backtest(specimens_of(tests), intensity, most_folds=folds)
-    return BacktestResult(tests.name, result.scores(), result.folds, [*tests.warnings], result)
+    warnings = [*tests.warnings, *result.warnings]
+    return BacktestResult(tests.name, result.scores(), result.folds, warnings, result)
 
 
 def _campaign_of(campaign: Data | Campaign, histories: Histories | None) -> Campaign:

@@ -119,14 +119,14 @@ def test_the_sn_plot_has_the_fitted_bands_and_the_run_outs(drafted):
 
 
 @pytest.mark.browser
-def test_every_report_opens_with_its_conclusion_and_draws_its_plots(
-    shm, folder, drafted, joint_type
-):
+def test_every_report_opens_with_its_conclusion_and_draws_its_plots(shm, folder, drafted):
     place = drafted[0]
     shm("analyze", folder / "b.csv", "-o", place / "file.html")
     shm("fit", "sn", place, "--report", place / "sn.html")
     shm("joint", EXAMPLES / "double-lap.toml", "--report", place / "joint.html")
-    joint_type.report(place / "type.html")
+    shm(
+        "calibrate", place, "-o", place / "t.json", "--no-backtest", "--report", place / "type.html"
+    )
     expected = {
         "folder": ("Of 6 specimens", "Stiffness ratio of each specimen"),
         "file": ("The joint fractured in cycle 130", "Raw trace"),
