@@ -78,6 +78,18 @@ def resume(ageing: Ageing, time_ns: int) -> Ageing:
     return replace(ageing, usage=replace(usage, start_ns=start_ns, time_ns=time_ns))
 
 
+def move_on(ageing: Ageing, by_ns: int) -> Ageing:
+    """The same past at later stamps, for a clock that has been set forward."""
+    usage, trends, seconds = ageing.usage, ageing.trends, by_ns / 1e9
+    usage = replace(usage, start_ns=usage.start_ns + by_ns, time_ns=usage.time_ns + by_ns)
+    slips = {
+        name: replace(each, record=each.record.later(seconds))
+        for name, each in trends.slips.items()
+    }
+    trends = replace(trends, compliance=trends.compliance.later(seconds), slips=slips)
+    return replace(ageing, usage=usage, trends=trends)
+
+
 def inspect(config: JointConfig, ageing: Ageing, event: JointEvent) -> Ageing:
     measured = (event.debond_mm, event.crack_mm, event.detection_limit_mm)
     if measured == (None, None, None):

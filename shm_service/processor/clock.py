@@ -20,6 +20,8 @@ _LEFT_OF_A_LEAP_NS = _MINUTE_NS
 _TIMES_THE_LONGEST = 4
 # So few rows after an unusual gap do not show that the time has really passed.
 _STRAY_ROWS = 3
+# Before this many rows, it is not known what is usual.
+_ROWS_OF_A_HABIT = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,9 +65,10 @@ def long_gaps(last_ns: int | None, time_ns: Times) -> list[tuple[int, int]]:
     return list(zip(rows.tolist(), gaps[rows].tolist(), strict=True))
 
 
-def may_be_stray(clock: Clock, gap_ns: int, rows_after: int) -> bool:
+def may_be_stray(clock: Clock, gap_ns: int, rows_after: int, rows: int) -> bool:
     unusual_ns = max(_HOUR_NS, _TIMES_THE_LONGEST * clock.longest_gap_ns)
-    return rows_after <= _STRAY_ROWS and gap_ns >= unusual_ns
+    is_known = rows - rows_after >= _ROWS_OF_A_HABIT
+    return is_known and rows_after <= _STRAY_ROWS and gap_ns >= unusual_ns
 
 
 def cross(clock: Clock, gap_ns: int, end_ns: int) -> tuple[Clock, int]:

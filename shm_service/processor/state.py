@@ -10,6 +10,7 @@ from shm_models.signal.stream import SignalState
 from shm_models.signal.upgrade import FirstState, upgrade
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Status
+from shm_service.processor.clock import Clock
 from shm_service.processor.outlook import Outlook
 from shm_service.processor.peaks import Peaks
 from shm_service.processor.rule_evaluation import RuleState
@@ -50,6 +51,7 @@ class JointState:
     failed_ns: int | None = None
     swings: Swings = field(default_factory=Swings)
     tails: Tails = field(default_factory=dict)
+    clock: Clock = field(default_factory=Clock)
 
 
 def encode_state(state: JointState) -> bytes:

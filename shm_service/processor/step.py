@@ -12,7 +12,7 @@ from shm_models.signal import stream
 from shm_models.signal.observation import Observation
 from shm_service.joints.registration import JointEvent
 from shm_service.joints.rules import ResolvedRule
-from shm_service.processor import ageing, metrics, outlook, slip, swings, trends
+from shm_service.processor import ageing, clock, metrics, outlook, slip, swings, trends
 from shm_service.processor.ageing import Ageing
 from shm_service.processor.assessment import Assessment
 from shm_service.processor.canonical import Readings, canonical
@@ -22,6 +22,7 @@ from shm_service.processor.outlook import Outlook
 from shm_service.processor.peaks import Peaks, distrusted, records, trigger
 from shm_service.processor.prediction import Prediction, predict
 from shm_service.processor.rule_evaluation import AlertChange, RuleState, evaluate, resolve_all
+from shm_service.processor.screening import overloads_in
 from shm_service.processor.state import JointState, Recorded
 
 _NO_PEAKS = Peaks({}, {})
@@ -97,6 +98,42 @@ class _Run:
         return StepResult(self.state, self.assessments, self.changes)
 
     def read(self, batch: Batch) -> None:
+        if len(batch):
+            self.state.time_ns = batch.end_ns
+            self.state.samples += len(batch)
+            self._follow_clock(batch, may_hold=True)
+
+    def _follow_clock(self, batch: Batch, *, may_hold: bool) -> None:
+        state, first = self.state, 0
+        state.clock, batch = clock.release(state.clock, batch)
+        if state.clock.first_ns is None:
+            begun_ns = state.ageing.usage.start_ns if state.reading_ns and state.ageing else None
+            state.clock = replace(state.clock, first_ns=begun_ns or batch.start_ns)
+        for row, gap_ns in clock.long_gaps(state.reading_ns, batch.time_ns):
+            if may_hold and clock.may_be_stray(
+                state.clock, gap_ns, len(batch) - row, state.samples
+            ):
+                self._take(batch.rows(slice(first, first := row)))
+                if not overloads_in(self.config, state, rest := batch.rows(slice(row, None))):
+                    state.clock = clock.hold(state.clock, rest)
+                    return
+            state.clock, skipped_ns = clock.cross(state.clock, gap_ns, int(batch.time_ns[row]))
+            if skipped_ns:
+                self._take(batch.rows(slice(first, first := row)))
+                self._skip(skipped_ns)
+        self._take(batch.rows(slice(first, None)) if first else batch)
+
+    def _skip(self, skipped_ns: int) -> None:
+        """Move all that has been seen up to the new stamps, as if the clock had been right."""
+        self.flush()
+        state = self.state
+        assert state.ageing and state.reading_ns
+        state.signal = stream.move_on(self.config.signal, state.signal, skipped_ns)
+        if state.ageing.usage.time_ns <= state.reading_ns:
+            state.ageing = ageing.move_on(state.ageing, skipped_ns)
+            state.reading_ns += skipped_ns
+
+    def _take(self, batch: Batch) -> None:
         config, state, time_ns = self.config, self.state, batch.time_ns
         if not (rows := len(time_ns)):
             return
@@ -105,8 +142,7 @@ class _Run:
             state.ageing = ageing.start(config, batch.start_ns)
         elif state.ageing.usage.time_ns > (state.reading_ns or 0):
             state.ageing = ageing.resume(state.ageing, batch.start_ns)
-        state.time_ns = state.reading_ns = batch.end_ns
-        state.samples += rows
+        state.reading_ns = batch.end_ns
         if readings.impossible:
             state.impossible = state.impossible | readings.impossible
         if state.failed_ns is not None:
@@ -124,6 +160,8 @@ class _Run:
 
     def flush(self) -> None:
         state = self.state
+        if state.clock.held_ns:
+            self._follow_clock(Batch("", np.empty(0, np.int64), {}), may_hold=False)
         if state.ageing and state.failed_ns is None:
             state.signal, windows = stream.flush(self.config.signal, state.signal)
             for seen in windows:

@@ -38,6 +38,7 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
         yield "The load is steady, so the joint is watched for creep but not for lost stiffness."
     if config.spec.type is None:
         yield from _about_having_no_type(config, state)
+    yield from _about_the_clock(state)
     for name, time_ns in state.impossible.items():
         if (state.reading_ns or 0) - time_ns < _IMPOSSIBLE_SHOWN_NS:
             unit = config.spec.channels[name].unit or "cycles"
@@ -76,6 +77,20 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
         yield (
             "Neither damage nor load is measured, so the default rules raise no damage or life "
             'alert. Add a load channel, or give the joint a load_level or "loading": "constant".'
+        )
+
+
+def _about_the_clock(state: JointState) -> Iterator[str]:
+    if leap := state.clock.leap:
+        yield (
+            f"The stamps leap from {format_time(leap[0])} to {format_time(leap[1])}, as when a "
+            "logger's clock is set, so no cycles were estimated for that time. If the joint really "
+            "worked through it, record those cycles as in_service_before."
+        )
+    if held_ns := state.clock.held_ns:
+        yield (
+            f"A reading is stamped {format_time(held_ns[0])}, long after the one before, so the "
+            "logger's clock may be wrong. It counts once further readings bear that time out."
         )
 
 

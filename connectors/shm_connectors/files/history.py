@@ -16,7 +16,7 @@ from shm_connectors.files.reader import (
     without_options,
 )
 from shm_connectors.files.roles import cycle_column
-from shm_connectors.files.table import Column, Floats, Table
+from shm_connectors.files.table import Column, Floats, Table, listed
 from shm_connectors.units import conversion, quantity_of
 
 # The usual names of indicators, by what the words of a heading mean.
@@ -58,8 +58,8 @@ def history_of(path: Path, parts: Sequence[Table]) -> History:
     with naming(path):
         tables = [table for table in parts if counter_of(table)]
         if not tables:
-            listed = ", ".join(repr(column.name) for column in parts[0].columns)
-            raise InputError(f"has no column of cycle numbers called 'cycle'; it has {listed}")
+            names = listed(column.name for column in parts[0].columns)
+            raise InputError(f"has no column of cycle numbers called 'cycle'; it has {names}")
         if len(tables) > 1 and not tables[0].side_by_side:
             raise several_parts(table.part for table in tables)
         warnings = list(map(without_advice, parts[0].warnings))

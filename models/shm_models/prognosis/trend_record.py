@@ -37,6 +37,11 @@ class TrendRecord:
     def conditions(self) -> FloatArray:
         return self.points[:, 3:]
 
+    def later(self, seconds: float) -> "TrendRecord":
+        points = self.points.copy()
+        points[:, 1:2] += seconds
+        return TrendRecord(points, self.opened_s + seconds)
+
 
 def add(
     record: TrendRecord, seconds: float, value: float, conditions: Sequence[float] = ()

@@ -171,6 +171,13 @@ def restart(config: SignalConfig, state: SignalState) -> SignalState:
     return SignalState(workspace.as_bytes(core, tracks), Memory(gauges))
 
 
+def move_on(config: SignalConfig, state: SignalState, by_ns: int) -> SignalState:
+    """Take all that has been seen to be so much later, for a clock that has been set forward."""
+    work = _open(config, state)
+    work.cores["clock"]["origin_ns"] += by_ns
+    return replace(state, records=bytes(work.content))
+
+
 def baseline_loop(state: SignalState) -> Loop | None:
     return state.memory.baseline_loop
 

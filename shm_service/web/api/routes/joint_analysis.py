@@ -27,4 +27,4 @@ def post_joint_report(joint: JointFile, access: Reader) -> str:
     """The same analysis as one self-contained page with plots."""
     from shm_service.lab.bondline.summary import analysis_page
 
-    return analysis_page(analyse_joint(joint))
+    return analysis_page(analyse_joint(joint), joint.geometry)
