@@ -81,13 +81,17 @@ def describe_condition(condition: Mapping[str, Any] | None) -> list[str]:
     if not condition:
         return []
     lines = []
-    cycles = condition.get("remaining_cycles") or {}
+    cycles, more = condition.get("remaining_cycles") or {}, condition.get("more_than") or {}
     if cycles.get("p05") is not None:
-        low, median, high = (_cycles(cycles.get(name)) for name in ("p05", "p50", "p95"))
+        low, median, high = (
+            _cycles(cycles.get(name), more.get("cycles")) for name in ("p05", "p50", "p95")
+        )
         lines.append(f"Remaining cycles: {median} (90 % interval {low} to {high}).")
     dates = condition.get("failure_date") or {}
     if dates.get("p05"):
-        low, median, high = (_date(dates.get(name)) for name in ("p05", "p50", "p95"))
+        low, median, high = (
+            _date(dates.get(name), more.get("date")) for name in ("p05", "p50", "p95")
+        )
         lines.append(f"Failure date: {median} (90 % interval {low} to {high}).")
     if condition.get("inspect_by"):
         lines.append(f"Inspect by {_date(condition['inspect_by'])}.")
@@ -103,9 +107,13 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-def _cycles(count: float | None) -> str:
+def _cycles(count: float | None, horizon: float | None = None) -> str:
+    if count is None and horizon:
+        return f"more than {_cycles(horizon)}"
     return "beyond the horizon" if count is None else f"{float(f'{count:.2g}'):,.0f}"
 
 
-def _date(stamp: str | None) -> str:
+def _date(stamp: str | None, horizon: str | None = None) -> str:
+    if stamp is None and horizon:
+        return f"after {horizon[:10]}"
     return "beyond the horizon" if stamp is None else f"{stamp[:10]} {stamp[11:16]} UTC"

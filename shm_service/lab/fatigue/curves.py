@@ -64,6 +64,7 @@ def with_rules(
     return replace(
         section,
         mean_load_rule=mean_load_rule or section.mean_load_rule,
+        walker_exponent=None if mean_load_rule else section.walker_exponent,
         survival=section.survival if survival is None else survival,
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 from shm_connectors.errors import InputError
 from shm_models.fatigue.adhesive_constants import adhesive_constants, mean_shear_strength
 from shm_models.fatigue.block_life import Block, block_lives
-from shm_models.fatigue.mean_load import MeanLoadRule, equivalent_peak_load
+from shm_models.fatigue.mean_load import MeanLoadRule
 from shm_models.fatigue.reserve_fit import ReserveModel, fit_strength_reserve
 from shm_models.fatigue.section import FatigueSection, MarcoStarkey, assumptions
 from shm_models.fatigue.sn_curves import Basquin, life
@@ -152,13 +152,8 @@ def blocks_document(
     rows = []
     for block in blocks:
         trough = block.peak * section.load_ratio if block.trough is None else block.trough
-        load = equivalent_peak_load(
-            block.peak - trough,
-            (block.peak + trough) / 2,
-            section.load_ratio,
-            section.mean_load_rule,
-            section.static_strength,
-        )
+        span, mean = np.array([[block.peak - trough], [(block.peak + trough) / 2]])
+        load = section.equivalent_loads(span, mean)[0]
         alone = life(section.curve, load, section.survival) if np.isfinite(load) else 1.0
         rows.append(
             {

@@ -12,7 +12,7 @@ from shm_service.joints.builtin_types import builtin_types
 from shm_service.joints.registration import JointSpec
 from shm_service.joints.type_file import JointType
 from shm_service.pipeline.runtime import Runtime
-from shm_service.processor.assessment import Dates, Quantiles, Status
+from shm_service.processor.assessment import Dates, MoreThan, Quantiles, Status
 from shm_service.web.api.access import Admin, Reader, Service
 from shm_service.web.api.pagination import Limit, Offset, Page
 
@@ -35,6 +35,7 @@ class JointRow(BaseModel):
     inspect_by: str | None
     simulated: bool
     last_reading: str | None
+    more_than: MoreThan | None = None
 
 
 class JointTypeRow(BaseModel):
