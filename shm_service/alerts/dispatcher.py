@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import sqlalchemy as sa
 
-from shm_service.alerts import delivery_queue, paging, sender, service_alarm
+from shm_service.alerts import channels, delivery_queue, escalation, paging, sender, service_alarm
 from shm_service.alerts.delivery_queue import Job, Outcome
 from shm_service.alerts.silence_alarm import SilenceAlarm
 from shm_service.alerts.targets import Guard
@@ -85,6 +85,7 @@ def _run_timers(database: Database, settings: Settings, stop: threading.Event) -
 
     periods_s = {lambda: alarm.check(time.time_ns()): 1, page_overdue: 0.5, remind: 1, trim: 3600}
     periods_s[lambda: service_alarm.check(database, settings, time.time_ns())] = 1
+    periods_s[lambda: escalation.escalate(database, time.time_ns())] = 1
     due = dict.fromkeys(periods_s, 0.0)
     while not stop.wait(0.25):
         for work, period_s in periods_s.items():
@@ -139,7 +140,11 @@ class _Courier:
         settings = self._settings
         base_url = settings.public_url or settings.listen_url
         try:
-            outcome = sender.attempt(job, self._guard, base_url, settings.webhook_timeout_seconds)
+            if channels.is_channel(job.url):
+                outcome = channels.attempt(job, settings, base_url)
+            else:
+                timeout_s = settings.webhook_timeout_seconds
+                outcome = sender.attempt(job, self._guard, base_url, timeout_s)
         except Exception as error:
             # The name alone, as the text may quote the URL.
             outcome = Outcome(error=f"it could not be sent ({type(error).__name__})")

@@ -20,6 +20,8 @@ NoticeType = Literal[
     "alert.reminder",
     "alert.resolved",
     "webhook.test",
+    "alert.unanswered",
+    "summary.weekly",
 ]
 
 
@@ -37,6 +39,16 @@ class Acknowledgement(BaseModel):
     by: str
     note: str
     time: str
+
+
+class Advice(BaseModel):
+    """An alert in a planner's words."""
+
+    what: str
+    certainty: str
+    action: str
+    by: str | None = Field(description="When to have acted. For a joint, its date in the plan.")
+    figures: list[str] = Field(description="Each cause, with its latest value where that is known.")
 
 
 class Alert(BaseModel):
@@ -60,6 +72,7 @@ class Alert(BaseModel):
     withdrawn: bool = Field(description="Resolved because a recomputation no longer raised it.")
     acknowledgement: Acknowledgement | None
     silenced_until: str | None = None
+    advice: Advice | None = Field(None, description="Null in an alert's history.")
 
 
 class Notice(BaseModel):
@@ -69,6 +82,8 @@ class Notice(BaseModel):
     type: NoticeType
     timestamp: str
     alerts: list[Alert]
+    # The text of a summary.
+    lines: list[str] = []
 
 
 class AlertEvent(BaseModel):

@@ -22,7 +22,14 @@ def render(notice: Notice, format_name: str, base_url: str) -> object:
     return _RENDERERS[format_name](notice, base_url.rstrip("/"))
 
 
+def plain_text(notice: Notice, base_url: str) -> str:
+    """The body of an e-mail or of a text message."""
+    return "\n".join([*_lines(notice), "", _link(notice, base_url.rstrip("/")), ""])
+
+
 def headline(notice: Notice) -> str:
+    if notice.type == "summary.weekly":
+        return f"Weekly summary of joints and inspections, {notice.timestamp[:10]}"
     if not notice.alerts:
         return "Test: alerts from shm-service will arrive here"
     severity = _severity(notice).upper()
@@ -31,6 +38,7 @@ def headline(notice: Notice) -> str:
         "alert.updated": f"{severity}, worse",
         "alert.acknowledged": "Acknowledged",
         "alert.reminder": f"{severity}, not yet acknowledged",
+        "alert.unanswered": f"{severity}, and nobody has acknowledged it",
         "alert.resolved": "Withdrawn" if all(a.withdrawn for a in notice.alerts) else "Resolved",
     }.get(notice.type, severity)
     return f"{prefix}: {_title(notice)}"
@@ -53,11 +61,13 @@ def _severity(notice: Notice) -> str:
 
 def _lines(notice: Notice) -> list[str]:
     if not notice.alerts:
-        return ["No joint needs attention because of this message."]
+        return notice.lines or ["No joint needs attention because of this message."]
     if len(notice.alerts) == 1:
         return _alert_lines(notice.alerts[0])
     structures = Counter(alert.structure for alert in notice.alerts)
+    advice = notice.alerts[0].advice
     return [
+        *([f"What to do: {advice.action}"] if advice else []),
         "Structures: " + _listing([f"{name} ({n})" for name, n in structures.most_common()]),
         "Joints: " + _listing([alert.joint for alert in notice.alerts]),
     ]
@@ -66,6 +76,11 @@ def _lines(notice: Notice) -> list[str]:
 def _alert_lines(alert: Alert) -> list[str]:
     message = f"Raised earlier: {alert.message}" if alert.state == "resolved" else alert.message
     lines = [message, *describe_condition(alert.condition)]
+    if (advice := alert.advice) and alert.state != "resolved":
+        # The plan's date stands in for the forecast's, so that a notice gives only one.
+        forecast = describe_condition({**(alert.condition or {}), "inspect_by": None})
+        said = [advice.what, f"How sure: {advice.certainty}", f"What to do: {advice.action}"]
+        lines = [*said, *[""] * bool(advice.figures or forecast), *advice.figures, *forecast]
     if seen := alert.acknowledgement:
         lines.append(f"Acknowledged by {seen.by}" + (f": {seen.note}" if seen.note else "."))
     return lines
@@ -85,7 +100,7 @@ def _joint_link(alert: Alert, base_url: str) -> str:
 def _link(notice: Notice, base_url: str) -> str:
     if len(notice.alerts) == 1:
         return _joint_link(notice.alerts[0], base_url)
-    return f"{base_url}/alerts"
+    return f"{base_url}/{'plan' if notice.type == 'summary.weekly' else 'alerts'}"
 
 
 def _json(notice: Notice, base_url: str) -> dict[str, Any]:
@@ -150,7 +165,10 @@ def _teams(notice: Notice, base_url: str) -> dict[str, Any]:
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "type": "AdaptiveCard",
         "version": "1.2",
-        "body": [paragraph(headline(notice), "Bolder"), *map(paragraph, _lines(notice))],
+        "body": [
+            paragraph(headline(notice), "Bolder"),
+            *map(paragraph, filter(None, _lines(notice))),
+        ],
         "actions": [
             {
                 "type": "Action.OpenUrl",

@@ -10,13 +10,15 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from shm_service.alerts import events, paging, silences
+from shm_service.alerts import briefing, events, paging, silences
 from shm_service.alerts.documents import Alert, AlertEvent, State, alert_from, optional_time
 from shm_service.alerts.outbox import OPEN
+from shm_service.alerts.wording import alert_subject
 from shm_service.errors import ConflictError, NotFoundError
 from shm_service.joints.rule_metrics import Kind
 from shm_service.processor.rule_evaluation import Severity
-from shm_service.store.alert_tables import alerts
+from shm_service.store import audit
+from shm_service.store.alert_tables import FINDING_GROUP, alerts
 from shm_service.store.site_tables import channel_reports, readers
 
 # The joints that are not being watched, and so must not be shown as healthy.
@@ -27,6 +29,13 @@ SILENT_JOINTS = sa.union_all(
 READINGS_ARE_REFUSED = sa.exists().where(
     OPEN, alerts.c.kind == "silence", alerts.c.rule_group == "disk"
 )
+
+# Those in which an inspector found damage that still stands, whatever their gauges say.
+FLAWED_JOINTS = sa.select(alerts.c.joint).where(OPEN, alerts.c.rule_group == FINDING_GROUP)
+
+_URGENCY = sa.case((~OPEN, 2), (alerts.c.severity == "critical", 0), else_=1)
+_ORDER = _URGENCY, alerts.c.recorded_ns.desc(), alerts.c.started_ns.desc(), alerts.c.id
+_MOST_ON_A_PAGE = 1000
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,33 @@ def list_alerts(
     held_to: str | None = None,
 ) -> tuple[list[Alert], int]:
     """A page of alerts and the count of all: open ones first, the critical on top, then newest."""
+    which = _matching(wanted, held_to)
+    count = sa.select(sa.func.count()).select_from(alerts).where(*which)
+    query = sa.select(alerts).where(*which).order_by(*_ORDER).limit(limit).offset(offset)
+    rows = connection.execute(query).mappings().all()
+    return _shown(connection, map(dict, rows)), connection.execute(count).scalar_one()
+
+
+def alerts_by_joint(
+    connection: sa.Connection, wanted: AlertFilter, limit: int, offset: int = 0
+) -> tuple[dict[str, list[Alert]], int, int]:
+    """A page of joints in the order of their first alerts, and the counts of joints and alerts."""
+    which = _matching(wanted, None)
+    counts = sa.select(sa.func.count(alerts.c.joint.distinct()), sa.func.count()).where(*which)
+    order = sa.func.min(_URGENCY), sa.func.max(alerts.c.recorded_ns).desc(), alerts.c.joint
+    names = sa.select(alerts.c.joint).where(*which).group_by(alerts.c.joint).order_by(*order)
+    groups: dict[str, list[Alert]] = {
+        name: [] for name in connection.scalars(names.limit(limit).offset(offset))
+    }
+    query = sa.select(alerts).where(*which, alerts.c.joint.in_(groups)).order_by(*_ORDER)
+    rows = connection.execute(query.limit(_MOST_ON_A_PAGE)).mappings().all()
+    for alert in _shown(connection, map(dict, rows)):
+        groups[alert.joint].append(alert)
+    joints, total = connection.execute(counts).one()
+    return {name: found for name, found in groups.items() if found}, joints, total
+
+
+def _matching(wanted: AlertFilter, held_to: str | None) -> list[sa.ColumnElement[bool]]:
     which = [
         column == value
         for column, value in (
@@ -60,12 +96,7 @@ def list_alerts(
         which.append(_concerns(wanted.joint))
     if wanted.state:
         which.append(OPEN if wanted.state == "open" else alerts.c.state == wanted.state)
-    count = sa.select(sa.func.count()).select_from(alerts).where(*which)
-    urgency = sa.case((~OPEN, 2), (alerts.c.severity == "critical", 0), else_=1)
-    order = urgency, alerts.c.recorded_ns.desc(), alerts.c.started_ns.desc(), alerts.c.id
-    query = sa.select(alerts).where(*which).order_by(*order).limit(limit).offset(offset)
-    rows = connection.execute(query).mappings().all()
-    return _shown(connection, map(dict, rows)), connection.execute(count).scalar_one()
+    return which
 
 
 def _concerns(joint: str) -> sa.ColumnElement[bool]:
@@ -116,6 +147,11 @@ def acknowledge(
         values = {"acknowledged_ns": now_ns, "acknowledged_by": by, "acknowledged_note": note}
         row = paging.save(connection, row, values | {"state": "acknowledged"})
         events.append(connection, "alert.acknowledged", row, now_ns)
+        said = f"{alert_subject(row['kind'], row['rule_group'])}, acknowledged by {by}. {note}"
+        whose = {"joint": row["joint"], "structure": row["structure"]}
+        audit.record(
+            connection, "alert.acknowledged", said.strip(), data={"alert": alert_id}, **whose
+        )
         if row["told"]:
             paging.send(connection, "alert.acknowledged", [alert_from(row)], now_ns)
     return _shown(connection, [row])[0]
@@ -137,4 +173,4 @@ def _shown(connection: sa.Connection, rows: Iterable[paging.Row]) -> list[Alert]
     for alert in shown:
         if alert.state != "resolved":
             alert.silenced_until = optional_time(silences.silenced_until(in_force, alert))
-    return shown
+    return briefing.briefed(connection, shown)

@@ -11,7 +11,7 @@ from shm_connectors.timestamps import SECOND_NS
 from shm_service.alerts import episodes, events, paging
 from shm_service.processor.rule_evaluation import AlertChange, Episode, RuleState
 from shm_service.store.alert_tables import OPEN as OPEN
-from shm_service.store.alert_tables import alerts
+from shm_service.store.alert_tables import PLAN_GROUPS, alerts
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -148,7 +148,7 @@ class Ledger:
             alerts.c.joint == self._joint_id,
             OPEN,
             alerts.c.kind != "silence",
-            alerts.c.rule_group != CHANNEL_GROUP,
+            alerts.c.rule_group.not_in((CHANNEL_GROUP, *PLAN_GROUPS)),
             alerts.c.id.not_in([*holding, *within]),
             ~alerts.c.screened,
         )

@@ -7,10 +7,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS, format_time
-from shm_service.alerts import delivery_queue, silences
+from shm_service.alerts import briefing, delivery_queue, silences
 from shm_service.alerts.documents import Alert, Notice, NoticeType, alert_from
 from shm_service.settings.alerting import AlertSettings
-from shm_service.store.alert_tables import alerts, webhooks
+from shm_service.store.alert_tables import alerts, escalations, webhooks
 from shm_service.store.tables import joint_summaries
 
 Row = dict[str, Any]
@@ -40,6 +40,8 @@ def page(connection: sa.Connection, rows: Sequence[Row], now_ns: int) -> None:
             continue
         if notice:
             values |= {"told": alert.severity, "told_ns": now_ns}
+            if notice != "alert.reminder":
+                values["unanswered_ns"] = now_ns
             # A logger outage is one event, however many joints it strikes.
             groups.setdefault(
                 (notice, alert.group if alert.kind == "silence" else alert.id), []
@@ -62,8 +64,11 @@ def send(
     connection: sa.Connection, notice_type: NoticeType, group: Sequence[Alert], now_ns: int
 ) -> None:
     """Queue one notice for each endpoint, holding those of the alerts that are routed to it."""
-    routes = sa.select(*webhooks.c["id", "structures", "kinds", "min_severity"])
-    for route in connection.execute(routes.where(webhooks.c.disabled_reason.is_(None))).all():
+    columns = webhooks.c["id", "structures", "kinds", "min_severity", "escalate_after_minutes"]
+    routes = connection.execute(sa.select(*columns).filter_by(disabled_reason=None)).all()
+    if routes:
+        group = briefing.briefed(connection, group, ahead_of_plan=True)
+    for route in routes:
         routed = [
             alert
             for alert in group
@@ -71,6 +76,10 @@ def send(
             and (not route.kinds or alert.kind in route.kinds)
             and route.min_severity in ("warning", alert.severity)
         ]
+        if routed and route.escalate_after_minutes is not None:
+            told = sa.select(escalations.c.alert).where(escalations.c.webhook == route.id)
+            known = set(connection.scalars(told))
+            routed = [alert for alert in routed if alert.id in known]
         if routed:
             notice = Notice(type=notice_type, timestamp=format_time(now_ns), alerts=routed)
             delivery_queue.enqueue(connection, route.id, notice, now_ns)

@@ -15,6 +15,7 @@ from shm_service.alerts.documents import Alert, Name, Note
 from shm_service.errors import NotFoundError
 from shm_service.joints.rule_metrics import Kind
 from shm_service.processor.rule_evaluation import Severity
+from shm_service.store import audit
 from shm_service.store.alert_tables import alerts, silences
 from shm_service.store.site_tables import loggers
 from shm_service.store.tables import joints
@@ -71,7 +72,19 @@ def create_silence(
         created_by=request.by or by,
         note=request.note,
     )
-    return _silence_from(connection.execute(insert.returning(silences)).one())
+    made = _silence_from(connection.execute(insert.returning(silences)).one())
+    _log(connection, "silence.created", made)
+    return made
+
+
+def _log(connection: sa.Connection, action: str, silence: Silence) -> None:
+    which = "Warnings" if silence.max_severity == "warning" else "Alerts"
+    which += f" of kind {silence.kind}" if silence.kind else ""
+    said = f"{which} silenced until {silence.ends_at} by {silence.by}. {silence.note}".strip()
+    data = silence.model_dump()
+    audit.record(
+        connection, action, said, joint=silence.joint, structure=silence.structure, data=data
+    )
 
 
 def _structure_of(
@@ -119,6 +132,7 @@ def end_silence(connection: sa.Connection, silence_id: str, held_to: str | None 
         connection.execute(
             silences.update().where(silences.c.id == silence_id).values(ends_ns=now_ns)
         )
+        _log(connection, "silence.ended", _silence_from(row))
         held_back = alerts.c.due_ns == row.ends_ns
         connection.execute(alerts.update().where(held_back).values(due_ns=now_ns))
 

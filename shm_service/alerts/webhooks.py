@@ -12,15 +12,18 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
 
+from shm_connectors.errors import InputError
 from shm_connectors.timestamps import SECOND_NS, format_time
 from shm_service.alerts import delivery_queue
+from shm_service.alerts.channels import is_channel, is_mail
 from shm_service.alerts.documents import Name, Note, Notice, NoticeType, optional_time
 from shm_service.alerts.formats import Format, headline
 from shm_service.alerts.targets import redact
 from shm_service.errors import ConflictError, ForbiddenError, NotFoundError
 from shm_service.joints.rule_metrics import Kind
 from shm_service.processor.rule_evaluation import Severity
-from shm_service.store.alert_tables import deliveries, webhooks
+from shm_service.store import audit
+from shm_service.store.alert_tables import deliveries, escalations, webhooks
 
 DeliveryState = Literal["pending", "delivered", "failed", "cancelled"]
 
@@ -33,12 +36,22 @@ class _Routing(BaseModel):
     structures: list[Name] = Field(default=[], max_length=1000, description="Empty means all.")
     kinds: list[Kind] = Field(default=[], max_length=5, description="Empty means all.")
     min_severity: Severity = "warning"
+    escalate_after_minutes: float | None = Field(
+        default=None,
+        gt=0,
+        le=43_200,
+        description="Makes it a second address, told only of critical alerts that have gone "
+        "unacknowledged for this long.",
+    )
+    weekly_summary: bool = Field(
+        default=False, description="If left out, true for an e-mail address that is not a second."
+    )
 
 
 class WebhookRequest(_Routing):
     model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
 
-    url: str = Field(repr=False)
+    url: str = Field(repr=False, description="HTTP, `mailto:ADDRESS` or `apprise:NAME`.")
 
 
 class WebhookChange(_Routing):
@@ -52,7 +65,7 @@ class WebhookChange(_Routing):
 
 class Webhook(_Routing):
     id: str
-    url: str = Field(description="The origin only, as the rest may be a secret.")
+    url: str = Field(description="Of an HTTP URL only the origin, as the rest may be a secret.")
     enabled: bool
     disabled_reason: str | None
     failing_since: str | None
@@ -96,7 +109,12 @@ def create_webhook(
         "paused_until_ns": 0,
         "created_ns": time.time_ns(),
     }
-    return _with_secret(connection.execute(webhooks.insert().returning(webhooks), values).one())
+    if "weekly_summary" not in request.model_fields_set:
+        values["weekly_summary"] = is_mail(request.url) and not request.escalate_after_minutes
+    row = connection.execute(webhooks.insert().returning(webhooks), values).one()
+    _check_summary(row, row.weekly_summary)
+    _log(connection, "webhook.created", row)
+    return _with_secret(row)
 
 
 def list_webhooks(connection: sa.Connection, held_to: str | None = None) -> list[Webhook]:
@@ -123,12 +141,16 @@ def change_webhook(
         if not change.enabled:
             delivery_queue.cancel_pending(connection, webhook_id)
     delivery_queue.hasten(connection, deliveries.c.webhook == webhook_id, time.time_ns())
-    return _webhook_from(_update(connection, webhook_id, values))
+    row = _update(connection, webhook_id, values)
+    _check_summary(row, row.weekly_summary)
+    _log(connection, "webhook.changed", row, change.model_dump(exclude_unset=True, exclude={"url"}))
+    return _webhook_from(row)
 
 
 def delete_webhook(connection: sa.Connection, webhook_id: str, held_to: str | None = None) -> None:
-    _lock(connection, webhook_id, held_to)
+    _log(connection, "webhook.deleted", _lock(connection, webhook_id, held_to))
     delivery_queue.cancel_pending(connection, webhook_id)
+    connection.execute(escalations.delete().where(escalations.c.webhook == webhook_id))
     connection.execute(deliveries.delete().where(deliveries.c.webhook == webhook_id))
     connection.execute(webhooks.delete().where(webhooks.c.id == webhook_id))
 
@@ -142,14 +164,22 @@ def rotate_secret(
         "old_secret": _lock(connection, webhook_id, held_to).secret,
         "old_secret_ends_ns": time.time_ns() + int(overlap_hours * 3600 * SECOND_NS),
     }
-    return _with_secret(_update(connection, webhook_id, values))
+    row = _update(connection, webhook_id, values)
+    _log(connection, "webhook.secret_rotated", row)
+    return _with_secret(row)
 
 
 def send_test(connection: sa.Connection, webhook_id: str, held_to: str | None = None) -> Delivery:
-    _require_enabled(_lock(connection, webhook_id, held_to))
-    now_ns = time.time_ns()
-    notice = Notice(type="webhook.test", timestamp=format_time(now_ns), alerts=[])
-    delivery_id = delivery_queue.enqueue(connection, webhook_id, notice, now_ns)
+    notice = Notice(type="webhook.test", timestamp=format_time(time.time_ns()), alerts=[])
+    return send_notice(connection, webhook_id, notice, held_to)
+
+
+def send_notice(
+    connection: sa.Connection, webhook_id: str, notice: Notice, held_to: str | None = None
+) -> Delivery:
+    _require_enabled(row := _lock(connection, webhook_id, held_to))
+    _check_summary(row, notice.type == "summary.weekly")
+    delivery_id = delivery_queue.enqueue(connection, webhook_id, notice, time.time_ns())
     return _delivery_from(_delivery(connection, webhook_id, delivery_id))
 
 
@@ -185,6 +215,23 @@ def redeliver(
         notice = Notice.model_validate_json(row.notice)
         delivery_queue.put_in_line(connection, webhook_id, row.id, notice, row.attempts, now_ns)
     return _delivery_from(_delivery(connection, webhook_id, delivery_id))
+
+
+def _check_summary(row: sa.Row[Any], is_wanted: bool) -> None:
+    if is_wanted and row.format == "alertmanager":
+        raise InputError("Alertmanager takes alerts, and no summary", "weekly_summary")
+
+
+def _log(
+    connection: sa.Connection, action: str, row: sa.Row[Any], changes: dict[str, Any] | None = None
+) -> None:
+    """Keys that only read can see the log, so it names no address."""
+    kind = "An e-mail address" if is_mail(row.url) else "An endpoint"
+    structure = row.structures[0] if len(row.structures) == 1 else None
+    said = f"{kind} for {', '.join(row.structures) or 'every structure'}."
+    said += " It is disabled." * bool(row.disabled_reason)
+    data = {"webhook": row.id, **(changes or {})}
+    audit.record(connection, action, said, structure=structure, data=data)
 
 
 def _new_secret() -> str:
@@ -234,12 +281,14 @@ def _delivery(connection: sa.Connection, webhook_id: str, delivery_id: str) -> s
 def _webhook_from(row: sa.Row[Any]) -> Webhook:
     return Webhook(
         id=row.id,
-        url=redact(row.url),
+        url=row.url if is_channel(row.url) else redact(row.url),
         format=row.format,
         description=row.description,
         structures=row.structures,
         kinds=row.kinds,
         min_severity=row.min_severity,
+        escalate_after_minutes=row.escalate_after_minutes,
+        weekly_summary=row.weekly_summary,
         enabled=row.disabled_reason is None,
         disabled_reason=row.disabled_reason,
         failing_since=optional_time(row.failing_since_ns),

@@ -18,6 +18,8 @@ _SUBJECTS = {
     "clock": "Wrong clock",
     "bond_line": "Bond-line damage",
     "hot_spot": "Fatigue of the metal",
+    "inspection finding": "Damage found by inspection",
+    "inspection overdue": "Inspection overdue",
 }
 # Alerts about the service itself, which belong to no structure.
 SERVICE_TITLES = {
@@ -31,7 +33,11 @@ SERVICE_TITLES = {
 def alert_title(kind: str, group: str, joint: str, structure: str) -> str:
     if not structure:
         return SERVICE_TITLES[group]
-    return f"{_SUBJECTS.get(group) or f'{_SUBJECTS[kind]} ({group})'} at {joint}, {structure}"
+    return f"{alert_subject(kind, group)} at {joint}, {structure}"
+
+
+def alert_subject(kind: str, group: str) -> str:
+    return _SUBJECTS.get(group) or f"{_SUBJECTS[kind]} ({group.replace('_', ' ')})"
 
 
 def describe_causes(causes: Sequence[Cause]) -> str:
@@ -41,7 +47,8 @@ def describe_causes(causes: Sequence[Cause]) -> str:
 def _describe_cause(cause: Cause) -> str:
     if cause.metric in SERVICE_TITLES:
         return cause.detail
-    metric = METRICS[cause.metric]
+    if (metric := METRICS.get(cause.metric)) is None:
+        return cause.detail or f"{cause.metric.replace('_', ' ').capitalize()}: {cause.value:g}."
     detail = f" ({cause.detail})" if cause.detail else ""
     if cause.metric == "possible_fracture":
         return (

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from shm_service.answers.queries import Current, shown_status
+from shm_service.answers.queries import Current, is_flawed, shown_status
 from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.answers import ForecastAnswer, StateAnswer
 from shm_service.processor.views import forecast_view, state_view
@@ -30,6 +30,8 @@ def state(service: Runtime, now: Current) -> JointCondition:
     view, stream = state_view(now.config, now.state), now.stream
     warnings = [*view.warnings, *_store_warnings(now)]
     status = view.status
+    if status not in ("warning", "critical", "failed") and is_flawed(service, now.joint.id):
+        status = "warning"
     if status == "healthy" and now.joint.retired_ns is not None:
         status = "uncertain"
     elif status == "healthy" and shown_status(service, now.joint.id) == "uncertain":

@@ -3,12 +3,12 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 import sqlalchemy as sa
 
-from shm_service.alerts.inbox import READINGS_ARE_REFUSED, SILENT_JOINTS
+from shm_service.alerts.inbox import FLAWED_JOINTS, READINGS_ARE_REFUSED, SILENT_JOINTS
 from shm_service.errors import UnavailableError
 from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.assessment import Assessment, Dates, JointSummary, Quantiles, Status
@@ -16,11 +16,17 @@ from shm_service.processor.config import JointConfig
 from shm_service.processor.state import JointState
 from shm_service.processor.step import initial_state
 from shm_service.store import streams, tables
+from shm_service.store.inspection_tables import IS_OPEN, inspections
+from shm_service.store.plan_evidence import summary_text
 from shm_service.store.registry import Joint
 from shm_service.store.states import current_state
 from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
 from shm_service.store.tables import joint_summaries, joints
 
+FleetOrder = Literal["risk", "joint", "due", "life", "reading"]
+
+# The lowest risk that a joint with a warning has.
+_WARNING_RISK = 60
 _REPLAY_WAIT_S = 3.0
 _ASSESSMENT = msgspec.json.Decoder(Assessment)
 _SUMMARY = msgspec.json.Decoder(JointSummary)
@@ -141,6 +147,8 @@ def ranked_joints(
     limit: int = 100,
     offset: int = 0,
     retired: bool = False,
+    order: FleetOrder = "risk",
+    descending: bool = False,
 ) -> tuple[list[RankedJoint], int]:
     """A page of joints, the highest risk first, and how many match in all."""
     shown = _shown_status()
@@ -160,15 +168,36 @@ def ranked_joints(
     if search:
         names = (joints.c.id, joints.c.structure, joints.c.type_id)
         query = query.where(sa.or_(*(name.icontains(search, autoescape=True) for name in names)))
-    risk = sa.func.coalesce(joint_summaries.c.risk, 0)
-    page = query.order_by(risk.desc(), joints.c.id).limit(limit).offset(offset)
     with service.database.read() as connection:
+        key = _sort_key(connection, order)
+        first = (key.desc() if descending else key.asc()).nulls_last()
+        page = query.order_by(first, joints.c.id).limit(limit).offset(offset)
         total = connection.execute(query.with_only_columns(sa.func.count())).scalar_one()
         rows = connection.execute(page).all()
     return [
         RankedJoint(name, site, kind, state, _SUMMARY.decode(text) if text else _NO_DATA, newest_ns)
         for name, site, kind, state, text, newest_ns in rows
     ], total
+
+
+def _sort_key(connection: sa.Connection, order: FleetOrder) -> sa.ColumnElement[Any]:
+    """Each puts the most pressing first."""
+    risk = sa.func.coalesce(joint_summaries.c.risk, 0)
+    flawed = joints.c.id.in_(FLAWED_JOINTS) & (risk < _WARNING_RISK)
+    due = sa.select(inspections.c.due_ns).where(inspections.c.joint == joints.c.id, IS_OPEN)
+    keys: dict[str, sa.ColumnElement[Any]] = {
+        "risk": -sa.case((flawed, _WARNING_RISK), else_=risk),
+        "joint": joints.c.id,
+        "due": due.where(joint_summaries.c.status.is_distinct_from("failed")).scalar_subquery(),
+        "life": summary_text(connection, "failure_date", "p50"),
+        "reading": tables.streams.c.newest_ns,
+    }
+    return keys[order]
+
+
+def is_flawed(service: Runtime, joint_id: str) -> bool:
+    with service.database.read() as connection:
+        return bool(connection.scalar(sa.select(sa.literal(joint_id).in_(FLAWED_JOINTS))))
 
 
 def status_counts(service: Runtime, structure: str | None = None) -> dict[str, dict[str, int]]:
@@ -197,7 +226,10 @@ def shown_status(service: Runtime, joint_id: str) -> Status:
 
 def _shown_status() -> sa.ColumnElement[Any]:
     stored = sa.func.coalesce(joint_summaries.c.status, "no_data")
-    return sa.case((UNWATCHED & (stored == "healthy"), "uncertain"), else_=stored)
+    flawed = joints.c.id.in_(FLAWED_JOINTS) & stored.not_in(("critical", "failed"))
+    return sa.case(
+        (flawed, "warning"), (UNWATCHED & (stored == "healthy"), "uncertain"), else_=stored
+    )
 
 
 def _over_joints(*columns: sa.ColumnElement[Any]) -> sa.Select[*tuple[Any, ...]]:

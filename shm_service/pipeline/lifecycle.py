@@ -13,7 +13,7 @@ from shm_service.errors import ConflictError, ForbiddenError
 from shm_service.joints.registration import JointSpec
 from shm_service.joints.validation import joint_spec
 from shm_service.pipeline.runtime import Runtime
-from shm_service.store import feeds, server_tables, streams, tables
+from shm_service.store import audit, feeds, server_tables, streams, tables
 from shm_service.store.alert_tables import alert_events, alerts
 from shm_service.store.registry import Joint, check_name
 from shm_service.store.site_tables import channel_reports, loggers, withdrawals, withdrawn_blocks
@@ -76,6 +76,7 @@ def retire_in(service: Runtime, connection: sa.Connection, joint_id: str) -> Non
     if joint.retired_ns is None:
         connection.execute(joints.update().where(named).values(retired_ns=time.time_ns()))
         service.registry.revise(connection, named)
+        audit.record(connection, "joint.retired", joint=joint_id)
         channel_faults.release(connection, joint)
         _hand_to_loggers(connection, joint)
         outbox.close_all(connection, joint_id, joint.spec.structure)
@@ -125,6 +126,7 @@ def rename(service: Runtime, old: str, new: str) -> None:
         connection.execute(exports.delete().where(exports.c.joint.in_((old, new))))
         for table in _tables_by_joint(but=_NOT_RENAMED):
             connection.execute(table.update().where(table.c.joint == old).values(joint=new))
+        audit.record(connection, audit.RENAMED, f"It was {old}.", joint=new, data={"from": old})
     service.notice_change()
 
 
@@ -146,6 +148,7 @@ def purge(service: Runtime, joint_id: str) -> None:
         stream = streams.lock(connection, [joint_id])[joint_id]
         if service.registry.joint_in(connection, joint_id).retired_ns is None:
             raise ConflictError(f"only a retired joint can be purged; retire {joint_id!r} first")
+        audit.record(connection, "joint.purged", joint=joint_id)
         connection.execute(joints.delete().where(joints.c.id == joint_id))
         _delete_all(service, connection, joint_id)
     _purge_archive(service, stream)
@@ -159,6 +162,7 @@ def purge_logger(service: Runtime, logger_id: str) -> None:
             raise ConflictError(
                 f"{len(names)} joints read it, such as {names[0]!r}; purge them first"
             )
+        audit.record(connection, "logger.purged", joint=logger_id)
         connection.execute(loggers.delete().where(loggers.c.id == logger_id))
         _delete_all(service, connection, logger_id)
     _purge_archive(service, stream)

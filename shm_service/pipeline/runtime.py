@@ -11,6 +11,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from shm_service.alerts.dispatcher import run_dispatcher
+from shm_service.inspections import weekly
+from shm_service.inspections.review import Planner
 from shm_service.pipeline.archive.held import admit_held, admit_or_hold
 from shm_service.pipeline.health.pulse import Pulse
 from shm_service.pipeline.health.readiness import Health
@@ -58,6 +60,7 @@ class Runtime:
         self.series = SeriesStore(database, self.archive)
         self.registry = Registry(database, archived=self.archive is not None)
         self.withdrawals = Withdrawals(self.registry, self.series)
+        self.planner = Planner(database, settings)
         self.worker = JointWorker(self.registry, self.series, settings.reorder_window_ns)
         self._scheduler = Scheduler(self.worker, self._upkeep, settings.upkeep_interval_s)
         self._admit: Admit = admit if self.archive is None else admit_or_hold
@@ -96,6 +99,8 @@ class Runtime:
         dispatcher = partial(run_dispatcher, self.database, self.settings, after_turn=alive)
         self._tasks.keep_running("dispatcher", dispatcher)
         self._pulse.start(self._tasks)
+        self._tasks.repeat("planner", self.planner.keep_up, 1.0)
+        self._tasks.repeat("weekly-summary", partial(weekly.send_due, self.database), 60.0)
         if self.settings.mqtt_url is not None:
             from shm_service.pipeline.intake.mqtt_bridge import MqttBridge
 

@@ -1,27 +1,26 @@
 """Make a structure what its site file says, in one transaction, and read it back."""
 
-from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import sqlalchemy as sa
 
 from shm_connectors.errors import InputError
 from shm_service.errors import ConflictError, NotFoundError
-from shm_service.joints import toml_text
+from shm_service.joints.differences import differences
 from shm_service.joints.logger import LoggerSpec
 from shm_service.joints.registration import JointSpec
 from shm_service.joints.site import Site
 from shm_service.pipeline.lifecycle import retire_in
 from shm_service.pipeline.runtime import Runtime
-from shm_service.store import feeds, streams
+from shm_service.store import audit, feeds, streams
 from shm_service.store.registry import Joint, check_name, parse_spec, structure_rules_in
 from shm_service.store.site_tables import loggers
 from shm_service.store.tables import joints
 from shm_service.store.wiring_changes import loggers_of, put_logger
 
-_DETAILS_SHOWN, _SOURCES_SHOWN = 20, 3
+_SOURCES_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,9 @@ class _Applying:
             return False
         with self.site.blaming("loggers", name):
             put_logger(self.connection, name, spec)
-        details = _differences(old, spec) if old else [f"{len(spec.channels)} channels"]
+        details = differences(old, spec) if old else [f"{len(spec.channels)} channels"]
+        action = "logger.changed" if old else "logger.registered"
+        audit.record(self.connection, action, "; ".join(details), joint=name)
         self.plan.changes.append(Change("logger", name, "change" if old else "add", details))
         return True
 
@@ -156,7 +157,7 @@ class _Applying:
             return False
         else:
             again = has_readings and new.model_revision != old.model_revision
-            details = _differences(old.spec, new.spec)
+            details = differences(old.spec, new.spec)
             is_back = old.retired_ns != new.retired_ns
             details = details or ([] if is_back else ["its logger's channels have changed"])
             change = Change("joint", name, "bring back" if is_back else "change", details, again)
@@ -193,21 +194,3 @@ def _summary(spec: JointSpec) -> list[str]:
         for role, names in by_role.items()
     ]
     return [f"type {spec.type}" if spec.type else "no type", *roles]
-
-
-def _differences(old: LoggerSpec | JointSpec, new: LoggerSpec | JointSpec) -> list[str]:
-    found = list(_differing(old.model_dump(mode="json"), new.model_dump(mode="json")))
-    more = len(found) - _DETAILS_SHOWN
-    return found[:_DETAILS_SHOWN] + [f"and {more} more"] * (more > 0)
-
-
-def _differing(old: Mapping[str, Any], new: Mapping[str, Any], above: str = "") -> Iterator[str]:
-    for name in {**old, **new}:
-        was, now = old.get(name), new.get(name)
-        if isinstance(was, dict) and isinstance(now, dict):
-            yield from _differing(was, now, f"{above}{name}.")
-        elif isinstance(was or now, dict):
-            yield f"{above}{name} is {'added' if was is None else 'taken out'}"
-        elif was != now:
-            shown = ["none" if each is None else toml_text.value(each) for each in (was, now)]
-            yield f"{above}{name} goes from {shown[0]} to {shown[1]}"

@@ -106,6 +106,8 @@ def evaluate(
         if before is None and crossed(rule, value) is None:
             continue
         detail = details.get(rule.metric, "") if details else ""
+        if rule.horizon_days is not None:
+            detail = f"within {rule.horizon_days:g} days"
         own = faults if faults and rule.metric == "faulty_gauges" else {}
         after = _advance(rule, before or _Progress(), time_ns, float(value), metrics, detail, own)
         if after != before:

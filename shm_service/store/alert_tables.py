@@ -4,6 +4,9 @@ import sqlalchemy as sa
 
 from shm_service.store.tables import RowId, metadata
 
+# The groups of the alerts that the inspection plan raises, which no rule can be named.
+FINDING_GROUP, OVERDUE_GROUP = PLAN_GROUPS = "inspection finding", "inspection overdue"
+
 alerts = sa.Table(
     "alerts",
     metadata,
@@ -34,6 +37,8 @@ alerts = sa.Table(
     sa.Column("backfill_ns", sa.BigInteger, index=True),
     # An overload that was found in readings which the joint's state has yet to take.
     sa.Column("screened", sa.Boolean, nullable=False, server_default=sa.false()),
+    # When people were last told that it is worse, which escalation counts from.
+    sa.Column("unanswered_ns", sa.BigInteger),
     sa.Index("ix_alerts_joint", "joint", "state"),
     sa.Index("ix_alerts_state", "state", "kind"),
 )
@@ -83,6 +88,19 @@ webhooks = sa.Table(
     sa.Column("failing_since_ns", sa.BigInteger),
     sa.Column("last_error", sa.Text),
     sa.Column("created_ns", sa.BigInteger, nullable=False),
+    sa.Column("escalate_after_minutes", sa.Double),
+    sa.Column("weekly_summary", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("summary_ns", sa.BigInteger),
+)
+
+# The alerts that a second endpoint has been told of, and so hears the rest of.
+escalations = sa.Table(
+    "escalations",
+    metadata,
+    sa.Column("webhook", sa.Text, primary_key=True),
+    sa.Column("alert", sa.Text, primary_key=True),
+    sa.Column("joint", sa.Text, nullable=False),
+    sa.Column("unanswered_ns", sa.BigInteger, nullable=False),
 )
 
 deliveries = sa.Table(

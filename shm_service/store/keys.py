@@ -10,10 +10,11 @@ import sqlalchemy as sa
 
 from shm_connectors.errors import InputError
 from shm_service.errors import NotFoundError
+from shm_service.store import audit
 from shm_service.store.database import Database
 from shm_service.store.tables import api_keys
 
-SCOPES = ("ingest", "read", "admin")
+SCOPES = ("ingest", "read", "operate", "admin")
 _ALL = sa.select(api_keys).order_by(api_keys.c.created_ns)
 
 
@@ -52,6 +53,8 @@ def create_key(
                 created_ns=time.time_ns(),
             )
         )
+        said = f"{name}, with the scopes {', '.join(sorted(set(scopes)))}."
+        audit.record(connection, "key.created", said, structure=structure, data={"key": key_id})
     return key_id, secret
 
 
@@ -69,6 +72,8 @@ def revoke_key(database: Database, key_id: str) -> None:
     revoked_ns = sa.func.coalesce(api_keys.c.revoked_ns, time.time_ns())
     with database.write() as connection:
         revoke = api_keys.update().where(api_keys.c.id == key_id).values(revoked_ns=revoked_ns)
-        if not connection.execute(revoke).rowcount:
+        if (key := connection.execute(revoke.returning(api_keys)).first()) is None:
             # The value is not repeated: it may be the secret, given by mistake.
             raise NotFoundError("there is no key with that id; `shm keys list` shows the ids")
+        data = {"key": key_id}
+        audit.record(connection, "key.revoked", f"{key.name}.", structure=key.structure, data=data)

@@ -15,13 +15,15 @@ from shm_models.errors import ModelInputError
 from shm_models.mechanics.response_tables import tables_for
 from shm_service.errors import ConflictError, NotFoundError
 from shm_service.joints.builtin_types import builtin_types, differs_only_by_rounding
+from shm_service.joints.differences import differences, rule_differences
+from shm_service.joints.inspection_dates import day_text
 from shm_service.joints.logger import LoggerSpec, nearest, parse_logger
 from shm_service.joints.registration import JointEvent, JointSpec
 from shm_service.joints.rules import Rule
 from shm_service.joints.type_file import NO_TYPE, JointType
 from shm_service.joints.wiring import wire
 from shm_service.processor.config import JointConfig, build_config
-from shm_service.store import alert_tables, former_models, streams, tables
+from shm_service.store import alert_tables, audit, former_models, streams, tables
 from shm_service.store.database import Database, insert_for
 from shm_service.store.site_tables import loggers, readers
 from shm_service.store.states import can_go_back
@@ -179,6 +181,7 @@ class Registry:
         except NotFoundError:
             created = {"id": joint_id, "created_ns": time.time_ns()}
             connection.execute(joints.insert(), values | created)
+            audit.record(connection, "joint.registered", joint=joint_id)
             stream.version, stream.moved_to = streams.new_version(), None
             streams.save(connection, [stream], ["version", "moved_to"])
             if rewire(connection, stream, wiring) and stream.admitted:
@@ -190,6 +193,15 @@ class Registry:
         rewired = rewire(connection, stream, wiring)
         if returning := bring_back and joint.retired_ns is not None:
             connection.execute(joints.update().where(named).values(retired_ns=None))
+            audit.record(connection, "joint.brought_back", joint=joint_id)
+        if changes := differences(old, spec):
+            is_of_rules = old.model_copy(update={"rules": spec.rules}) == spec
+            action = "rules.changed" if is_of_rules else "joint.changed"
+            # A joint that moves is in the logs of both structures.
+            for structure in dict.fromkeys((old.structure, spec.structure)):
+                audit.record(
+                    connection, action, "; ".join(changes), joint=joint_id, structure=structure
+                )
         if old != spec or rewired or returning:
             former_models.remember(connection, named)
             connection.execute(joints.update().where(named), values)
@@ -240,6 +252,8 @@ class Registry:
     def put_structure_rules_in(
         self, connection: sa.Connection, structure: str, rules: Sequence[Rule]
     ) -> None:
+        if changes := rule_differences(structure_rules_in(connection, structure), rules):
+            audit.record(connection, "rules.changed", "; ".join(changes), structure=structure)
         values = {"rules": _RULES.dump_json(tuple(rules)).decode()}
         connection.execute(
             insert_for(connection, structures)
@@ -255,41 +269,53 @@ class Registry:
     def add_event(self, joint_id: str, event: JointEvent) -> RecordedEvent:
         """Record an event. The same event sent twice is recorded once."""
         with self._changing(_used_by(joints.c.id == joint_id)) as connection:
-            self.joint_in(connection, joint_id)
-            streams.lock(connection, [joint_id])
-            for known in _events(connection, joint_id):
-                if known.event == event:
-                    return known
-            row = {
-                "joint": joint_id,
-                "time_ns": event.time_ns,
-                "recorded_ns": (recorded_ns := time.time_ns()),
-                "document": event.model_dump_json(),
-            }
-            added = connection.execute(joint_events.insert().returning(joint_events.c.id), row)
-            recorded = RecordedEvent(added.scalar_one(), recorded_ns, event)
-            self.revise(connection, joints.c.id == joint_id, _takes_effect(event))
-            return recorded
+            return self.add_event_in(connection, joint_id, event)
+
+    def add_event_in(
+        self, connection: sa.Connection, joint_id: str, event: JointEvent
+    ) -> RecordedEvent:
+        self.joint_in(connection, joint_id)
+        streams.lock(connection, [joint_id])
+        for known in _events(connection, joint_id):
+            if known.event == event:
+                return known
+        row = {
+            "joint": joint_id,
+            "time_ns": event.time_ns,
+            "recorded_ns": (recorded_ns := time.time_ns()),
+            "document": event.model_dump_json(),
+        }
+        added = connection.execute(joint_events.insert().returning(joint_events.c.id), row)
+        recorded = RecordedEvent(added.scalar_one(), recorded_ns, event)
+        self.revise(connection, joints.c.id == joint_id, _takes_effect(event))
+        _log_event(connection, "event.recorded", joint_id, event)
+        return recorded
 
     def remove_event(self, joint_id: str, event_id: int) -> None:
         """Withdraw an event entered by mistake, such as a repair of the wrong joint."""
         with self._changing(_used_by(joints.c.id == joint_id)) as connection:
-            found = {known.id: known.event for known in _events(connection, joint_id)}
-            if event_id not in found:
-                raise NotFoundError(f"joint {joint_id!r} has no event {event_id}", "event")
-            connection.execute(joint_events.delete().where(joint_events.c.id == event_id))
-            self.revise(connection, joints.c.id == joint_id, _takes_effect(found[event_id]))
+            self.remove_event_in(connection, joint_id, event_id)
+
+    def remove_event_in(self, connection: sa.Connection, joint_id: str, event_id: int) -> None:
+        found = {known.id: known.event for known in _events(connection, joint_id)}
+        if event_id not in found:
+            raise NotFoundError(f"joint {joint_id!r} has no event {event_id}", "event")
+        connection.execute(joint_events.delete().where(joint_events.c.id == event_id))
+        self.revise(connection, joints.c.id == joint_id, _takes_effect(found[event_id]))
+        _log_event(connection, "event.deleted", joint_id, found[event_id])
 
     def request_reprocess(self, joint_id: str) -> None:
         """Have the joint computed again from all its readings, the late ones included."""
         with self._changing(_used_by(joints.c.id == joint_id)) as connection:
             self.joint_in(connection, joint_id)
             self.revise(connection, joints.c.id == joint_id, BEGINNING_NS)
+            audit.record(connection, "joint.reprocessed", joint=joint_id)
 
     def request_reprocess_of_readers(self, logger_id: str) -> None:
         which = joints.c.id.in_(sa.select(readers.c.joint).where(readers.c.logger == logger_id))
         with self.changing(which) as connection:
             self.revise(connection, which, BEGINNING_NS)
+            audit.record(connection, "logger.reprocessed", joint=logger_id)
 
     def changing(
         self, which: sa.ColumnElement[bool], types: Collection[str | None] = ()
@@ -312,6 +338,7 @@ class Registry:
         with self._database.write() as connection:
             create = insert_for(connection, joint_types).values(id=type_id, **values)
             if connection.scalar(create.on_conflict_do_nothing().returning(joint_types.c.id)):
+                _log_type(connection, "type.added", type_id, joint_type)
                 return True
             old = self._type_in(connection, type_id)
             if old.model_dump_json() != document:
@@ -321,6 +348,7 @@ class Registry:
                     exclude=_TYPE_LABELS
                 )
                 self.revise(connection, joints.c.type_id == type_id, new_model=not same)
+                _log_type(connection, "type.changed", type_id, joint_type)
             return False
 
     def _type_in(self, connection: sa.Connection, type_id: str) -> JointType:
@@ -378,6 +406,27 @@ class Registry:
             revised["model_revision"] = joints.c.revision + 1
         connection.execute(joints.update().where(which).values(revised))
         streams.request_replay(connection, changed, replay_from_ns)
+
+
+def _log_event(connection: sa.Connection, action: str, joint_id: str, event: JointEvent) -> None:
+    data = event.model_dump(mode="json", exclude_none=True)
+    parts = [f"{event.kind.capitalize()} on {day_text(event.time_ns)}".replace("_", " ")]
+    for name, value in data.items():
+        if name not in ("kind", "time", "note"):
+            unit = " mm" * name.endswith("_mm")
+            shown = f"{value:.12g}" if isinstance(value, float) else value
+            parts.append(f"{name.removesuffix('_mm').replace('_', ' ')} {shown}{unit}")
+    said = f"{', '.join(parts)}. {event.note}".strip()
+    audit.record(connection, action, said, joint=joint_id, data=data)
+
+
+def _log_type(connection: sa.Connection, action: str, type_id: str, joint_type: JointType) -> None:
+    """Under each structure that has joints of it. The built-in types are nobody's decision."""
+    if type_id not in builtin_types():
+        using = sa.select(joints.c.structure).where(joints.c.type_id == type_id).distinct()
+        for structure in connection.scalars(using).all() or [None]:
+            said = f"{type_id}, version {joint_type.version}."
+            audit.record(connection, action, said, structure=structure, data={"type": type_id})
 
 
 def _used_by(which: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:

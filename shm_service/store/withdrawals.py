@@ -14,7 +14,7 @@ from shm_connectors.batch import Batch
 from shm_connectors.frame import encode_frame
 from shm_connectors.timestamps import format_time
 from shm_service.errors import ConflictError, NotFoundError
-from shm_service.store import feeds, imports, streams
+from shm_service.store import audit, feeds, imports, streams
 from shm_service.store.admission import admit
 from shm_service.store.blocks import decode_block, overlapping
 from shm_service.store.extremes import summarise_again
@@ -81,6 +81,7 @@ class Withdrawals:
                 return _shown(row)
             restoring = withdrawals.update().where(this).values(restored_ns=time.time_ns())
             row = connection.execute(restoring.returning(withdrawals)).one()
+            _log(connection, "readings.restored", row)
             _hide(connection, locked.streams[name])
             self._compute_again(connection, locked, row.start_ns)
             if row.import_id is not None:
@@ -116,6 +117,7 @@ class Withdrawals:
         row |= {"made_ns": time.time_ns(), "import_id": taken and taken.id}
         self._compute_again(connection, locked, start_ns)
         made = connection.execute(withdrawals.insert().returning(withdrawals), row).one()
+        _log(connection, "readings.withdrawn", made)
         if stream.wiring:
             _hide(connection, stream)
             return _shown(made)
@@ -148,6 +150,11 @@ class Withdrawals:
                 whole = self._series.archive or can_go_back(connection, stream, BEGINNING_NS)
                 named = joints.c.id == stream.joint
                 self._registry.revise(connection, named, BEGINNING_NS if whole else from_ns)
+
+
+def _log(connection: sa.Connection, action: str, row: sa.Row[*tuple[Any, ...]]) -> None:
+    said = f"From {format_time(row.start_ns)} to {format_time(row.end_ns)}. {row.note}".strip()
+    audit.record(connection, action, said, joint=row.joint, data={"withdrawal": row.id})
 
 
 def _nothing_there(name: str) -> ConflictError:

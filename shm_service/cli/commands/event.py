@@ -34,6 +34,9 @@ def add(
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: JsonFlag = False,
+    other_damage: Annotated[
+        bool, typer.Option("--other-damage", help="Damage with no length was found.")
+    ] = False,
 ) -> None:
     """Record an event."""
     from shm_connectors.client import Client, joint_path
@@ -50,6 +53,7 @@ def add(
         "crack_mm": crack_mm,
         "hot_spot": hot_spot,
         "detection_limit_mm": detection_limit_mm,
+        "other_damage": other_damage or None,
     }
     with Client(url, api_key, retry_s=0) as client:
         given = {name: value for name, value in event.items() if value is not None}

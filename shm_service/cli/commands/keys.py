@@ -26,8 +26,10 @@ def _open(data: Path | None, config: Path | None) -> "closing[Database]":
 
 @keys.command()
 def create(
-    name: Annotated[str, typer.Argument(help="Who or what the key is for.")],
-    scope: Annotated[list[str], typer.Option(help="ingest, read or admin. May be repeated.")],
+    name: Annotated[str, typer.Argument(help="Who or what it is for, as the audit log will say.")],
+    scope: Annotated[
+        list[str], typer.Option(help="ingest, read, operate or admin. May be repeated.")
+    ],
     structure: Annotated[str | None, typer.Option(help="Hold the key to one structure.")] = None,
     data: DataFolder = None,
     config: ConfigFile = None,

@@ -9,6 +9,7 @@ from fastapi import Depends, Request
 from shm_service.errors import ForbiddenError, NotFoundError
 from shm_service.joints.logger import LoggerSpec
 from shm_service.pipeline.runtime import Runtime
+from shm_service.store import audit
 from shm_service.store.keys import SCOPES
 from shm_service.store.registry import Joint, no_such_logger
 
@@ -25,6 +26,8 @@ class Access:
     key_id: str | None = None
 
     def allows(self, scope: str) -> bool:
+        if scope == "read" and "operate" in self.scopes:
+            return True
         return scope in self.scopes or "admin" in self.scopes
 
     def require_scope(self, scope: str) -> None:
@@ -79,6 +82,7 @@ def _holding(scope: str) -> Callable[[Request], Awaitable[Access]]:
     async def caller(request: Request) -> Access:
         access: Access = request.state.access
         access.require_scope(scope)
+        audit.act_as(access.name, access.key_id)
         return access
 
     return caller
@@ -87,4 +91,5 @@ def _holding(scope: str) -> Callable[[Request], Awaitable[Access]]:
 Service = Annotated[Runtime, Depends(_service)]
 Reader = Annotated[Access, Depends(_holding("read"))]
 Ingester = Annotated[Access, Depends(_holding("ingest"))]
+Operator = Annotated[Access, Depends(_holding("operate"))]
 Admin = Annotated[Access, Depends(_holding("admin"))]

@@ -40,6 +40,8 @@ class BodyLimits:
     def _limit(self, path: str) -> int:
         if path.endswith("/files"):
             return self._settings.max_upload_bytes
+        if path.endswith(("/photos", "/drawing")):
+            return self._settings.max_image_bytes
         if path.endswith(("/readings", "/write")):
             return self._settings.max_body_bytes
         limit = _JOINT_TYPE_BYTES if path.startswith("/v1/joint-types/") else _DOCUMENT_BYTES
@@ -47,7 +49,9 @@ class BodyLimits:
 
 
 def _too_large(limit: int) -> TooLargeError:
-    return TooLargeError(f"is larger than {limit} bytes; send it in parts", "body")
+    return TooLargeError(
+        f"is larger than {limit} bytes; send it in parts, or make it smaller", "body"
+    )
 
 
 def _capped(receive: Receive, limit: int) -> Receive:

@@ -10,7 +10,7 @@ from shm_service.alerts.documents import Alert, AlertEvent, Name, Note, State
 from shm_service.alerts.silences import Silence, SilenceRequest
 from shm_service.joints.rule_metrics import Kind
 from shm_service.processor.rule_evaluation import Severity
-from shm_service.web.api.access import Admin, Reader, Service
+from shm_service.web.api.access import Admin, Operator, Reader, Service
 from shm_service.web.api.pagination import Limit, Offset, Page
 
 router = APIRouter(prefix="/v1", tags=["alerts"])
@@ -59,7 +59,7 @@ def get_alert_history(
 
 @router.post("/alerts/{id}/acknowledge")
 def acknowledge_alert(
-    id: Name, service: Service, access: Admin, request: AcknowledgeRequest | None = None
+    id: Name, service: Service, access: Operator, request: AcknowledgeRequest | None = None
 ) -> Alert:
     """Stop the reminders, until the alert becomes worse."""
     request = request or AcknowledgeRequest()

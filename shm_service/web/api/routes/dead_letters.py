@@ -4,6 +4,7 @@ from fastapi import APIRouter, Response
 
 from shm_service.pipeline.intake import dead_letters
 from shm_service.pipeline.intake.dead_letters import DeadLetter
+from shm_service.store import audit
 from shm_service.web.api.access import Admin, Reader, Service
 from shm_service.web.api.pagination import Limit, Offset, Page, RowNumber
 
@@ -47,3 +48,4 @@ def drop_dead_letter(id: RowNumber, service: Service, access: Admin) -> None:
     with service.database.write() as connection:
         dead_letters.load(connection, id)
         dead_letters.remove(connection, id)
+        audit.record(connection, "dead_letter.deleted", f"Number {id}.")

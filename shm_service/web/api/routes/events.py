@@ -1,16 +1,20 @@
 """What happened to a joint: gauge changes, repairs, inspections, failure and earlier service."""
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
 from fastapi import APIRouter
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from shm_connectors.errors import InputError
 from shm_connectors.timestamps import format_time
+from shm_service.answers import queries
+from shm_service.errors import UnavailableError
 from shm_service.joints.registration import JointEvent
+from shm_service.pipeline import joint_events
 from shm_service.store.registry import RecordedEvent
-from shm_service.web.api.access import Admin, Reader, Service
+from shm_service.web.api.access import Admin, Operator, Reader, Service
 from shm_service.web.api.pagination import Limit, Offset, Page, RowNumber
 
 router = APIRouter(prefix="/v1/joints/{id}/events", tags=["events"])
@@ -25,6 +29,10 @@ class NewEvent(JointEvent):
 
     model_config = ConfigDict(json_schema_extra=_time_is_optional)
 
+    other_damage: bool = Field(
+        False, description="An inspection found damage that has no length. Say what in `note`."
+    )
+
     @model_validator(mode="before")
     @classmethod
     def _now_by_default(cls, body: object) -> object:
@@ -36,17 +44,33 @@ class EventRow(JointEvent):
 
     id: int
     recorded: str
+    inspection: int | None = Field(
+        None, description="In the answer to a new inspection or repair: its item in the plan."
+    )
 
 
 @router.post("", status_code=201)
-def post_event(id: str, event: NewEvent, service: Service, access: Admin) -> EventRow:
-    """Record an event. One dated in the past has the joint computed again from then."""
+def post_event(id: str, event: NewEvent, service: Service, access: Operator) -> EventRow:
+    """Record an event. One dated in the past has the joint computed again from then.
+
+    An inspection or a repair closes the joint's item in the plan and sets the next. An inspection
+    needs the operate scope, and any other event the admin scope.
+    """
+    if event.kind != "inspection":
+        access.require_scope("admin")
+        if event.other_damage:
+            raise InputError("applies only to an inspection", "other_damage")
     access.joint(service, id)
     if (event.time - datetime.now(UTC)).total_seconds() > service.settings.max_future_s:
         raise InputError("lies in the future; record an event once it has happened", "time")
-    recorded = service.registry.add_event(id, JointEvent(**dict(event)))
-    service.notice_change()
-    return _row(recorded)
+    happened = JointEvent(**{name: getattr(event, name) for name in JointEvent.model_fields})
+    recorded, item_id = joint_events.record(service, id, happened, event.other_damage)
+    if item_id is not None:
+        # The next date follows from the forecast that has taken this event in.
+        with suppress(UnavailableError):
+            queries.current(service, id)
+        service.planner.review([id])
+    return _row(recorded, item_id)
 
 
 @router.get("")
@@ -60,13 +84,15 @@ def list_events(
 
 @router.delete("/{event_id}", status_code=204)
 def delete_event(id: str, event_id: RowNumber, service: Service, access: Admin) -> None:
-    """Withdraw an event that was entered by mistake."""
+    """Withdraw an event that was entered by mistake. The audit log keeps it."""
     access.joint(service, id)
-    service.registry.remove_event(id, event_id)
-    service.notice_change()
+    joint_events.withdraw(service, id, event_id)
 
 
-def _row(recorded: RecordedEvent) -> EventRow:
+def _row(recorded: RecordedEvent, item_id: int | None = None) -> EventRow:
     return EventRow.model_construct(
-        **dict(recorded.event), id=recorded.id, recorded=format_time(recorded.recorded_ns)
+        **dict(recorded.event),
+        id=recorded.id,
+        recorded=format_time(recorded.recorded_ns),
+        inspection=item_id,
     )

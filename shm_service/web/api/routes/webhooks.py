@@ -1,9 +1,11 @@
 """The endpoints that alerts are sent to, and their delivery logs."""
 
+import time
+
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
-from shm_service.alerts import webhooks
+from shm_service.alerts import channels, webhooks
 from shm_service.alerts.documents import Name
 from shm_service.alerts.targets import Guard
 from shm_service.alerts.webhooks import (
@@ -14,6 +16,7 @@ from shm_service.alerts.webhooks import (
     WebhookRequest,
     WebhookWithSecret,
 )
+from shm_service.inspections import weekly
 from shm_service.settings import Settings
 from shm_service.web.api.access import Admin, Service
 from shm_service.web.api.pagination import Limit, Offset, Page
@@ -30,7 +33,10 @@ class RotationRequest(BaseModel):
 
 
 def _check_target(settings: Settings, url: str) -> None:
-    Guard(settings.on_loopback, settings.webhook_allow_networks).check(url)
+    if channels.is_channel(url):
+        channels.check(settings, url)
+    else:
+        Guard(settings.on_loopback, settings.webhook_allow_networks).check(url)
 
 
 @router.post("", status_code=201)
@@ -84,6 +90,17 @@ def send_test_event(id: Name, service: Service, access: Admin) -> Delivery:
     """Queue a test event. Its outcome appears in the delivery log."""
     with service.database.write() as connection:
         return webhooks.send_test(connection, id, access.structure)
+
+
+@router.post("/{id}/summary", status_code=202)
+def send_summary(id: Name, service: Service, access: Admin) -> Delivery:
+    """Queue the weekly summary now. Monday's is sent all the same."""
+    service.planner.review()
+    with service.database.read() as connection:
+        structures = webhooks.get_webhook(connection, id, access.structure).structures
+        notice = weekly.summary(connection, structures, time.time_ns())
+    with service.database.write() as connection:
+        return webhooks.send_notice(connection, id, notice, access.structure)
 
 
 @router.get("/{id}/deliveries")

@@ -1,0 +1,186 @@
+"""The plan as people read it, and the visits that would work it off."""
+
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, Literal
+
+import sqlalchemy as sa
+from pydantic import BaseModel, Field
+
+from shm_connectors.timestamps import format_time
+from shm_service.alerts.documents import optional_time
+from shm_service.errors import NotFoundError
+from shm_service.joints.inspection_dates import DAY_NS
+from shm_service.store.inspection_tables import IS_OPEN, images, inspections
+from shm_service.store.tables import joint_summaries, joints
+
+InspectionState = Literal["due", "booked", "overdue", "done"]
+Outcome = Literal["clean", "finding", "unstated", "repair"]
+PlanOrder = Literal["due", "joint", "structure", "owner", "booked"]
+
+ALL = 2**31 - 1
+VISIT_DAYS = 90
+_IDS_A_QUERY = 1000
+_item = inspections.c
+# A failed or retired joint keeps its date, for the case that it comes back.
+PLANNED = (
+    sa.select(inspections, joints.c.structure)
+    .join_from(inspections, joints, joints.c.id == _item.joint)
+    .outerjoin(joint_summaries, joint_summaries.c.joint == _item.joint)
+    .where(_item.withdrawn_ns.is_(None))
+    .where(
+        ~IS_OPEN
+        | joints.c.retired_ns.is_(None) & joint_summaries.c.status.is_distinct_from("failed")
+    )
+)
+
+
+class Inspection(BaseModel):
+    id: int
+    joint: str
+    structure: str
+    due: str = Field(description="Only an inspection, a repair or a deferral moves it back.")
+    state: InspectionState
+    reason: str
+    owner: str
+    booked_for: str | None = Field(description="A day. A booking does not move `due`.")
+    deferrals: int
+    changed_at: str
+    done_at: str | None
+    done_by: str | None
+    event: int | None = Field(description="The joint's event that recorded it.")
+    outcome: Outcome | None
+    result: str | None
+    note: str | None
+    photos: list[str] = Field(description="Ids for `/v1/images/{id}`.")
+
+
+class Visit(BaseModel):
+    """One trip that meets every date on it."""
+
+    structure: str
+    by: str = Field(description="The earliest date of its joints.")
+    inspections: list[Inspection]
+
+
+@dataclass(frozen=True)
+class PlanFilter:
+    structures: Collection[str] = ()
+    joints: Collection[str] | None = None
+    state: InspectionState | Literal["open"] | None = None
+    owner: str | None = None
+
+
+def listed(
+    connection: sa.Connection,
+    wanted: PlanFilter,
+    limit: int = ALL,
+    offset: int = 0,
+    order: PlanOrder = "due",
+    descending: bool = False,
+) -> tuple[list[Inspection], int]:
+    """A page and the count of all. By date, the open come first, and then the latest done."""
+    now_ns = time.time_ns()
+    query = PLANNED
+    if wanted.structures:
+        query = query.where(joints.c.structure.in_(wanted.structures))
+    if wanted.joints is not None:
+        query = query.where(_item.joint.in_(wanted.joints))
+    else:
+        query = query.where(joints.c.retired_ns.is_(None))
+    if wanted.owner is not None:
+        query = query.where(_item.owner == wanted.owner)
+    if wanted.state:
+        query = query.where(_in_state(wanted.state, now_ns))
+    total = connection.execute(query.with_only_columns(sa.func.count())).scalar_one()
+    by_date = sa.case((IS_OPEN, 0), else_=1), sa.func.coalesce(-_item.done_ns, _item.due_ns)
+    first: dict[str, Sequence[sa.ColumnElement[Any]]] = {
+        "due": by_date,
+        "joint": [_item.joint],
+        "structure": [joints.c.structure],
+        "owner": [_item.owner],
+        "booked": [_item.booked_for],
+    }
+    chosen = [(key.desc() if descending else key.asc()).nulls_last() for key in first[order]]
+    page = query.order_by(*chosen, *by_date, _item.id).limit(limit).offset(offset)
+    return _shown(connection, connection.execute(page).all(), now_ns), total
+
+
+def open_items_of(connection: sa.Connection, names: Sequence[str]) -> dict[str, Inspection]:
+    parts = (names[first : first + _IDS_A_QUERY] for first in range(0, len(names), _IDS_A_QUERY))
+    wanted = (PlanFilter(joints=part, state="open") for part in parts)
+    return {item.joint: item for each in wanted for item in listed(connection, each)[0]}
+
+
+def get(connection: sa.Connection, item_id: int, held_to: str | None = None) -> Inspection:
+    row = connection.execute(PLANNED.where(_item.id == item_id)).first()
+    if row is None or held_to not in (None, row.structure):
+        raise NotFoundError(f"there is no inspection {item_id}", "inspection")
+    return _shown(connection, [row], time.time_ns())[0]
+
+
+def visits(
+    connection: sa.Connection, structures: Collection[str] = (), within_days: float = VISIT_DAYS
+) -> list[Visit]:
+    """Each structure's next visit: its first joint without a booking, and those soon after it."""
+    now_ns = time.time_ns()
+    today = format_time(now_ns)[:10]
+    unbooked = IS_OPEN & (_item.booked_for.is_(None) | (_item.booked_for < today))
+    query = PLANNED.where(unbooked)
+    if structures:
+        query = query.where(joints.c.structure.in_(structures))
+    first = sa.func.min(_item.due_ns).over(partition_by=joints.c.structure).label("first_ns")
+    each = query.add_columns(first).subquery()
+    start = sa.case((each.c.first_ns > now_ns, each.c.first_ns), else_=now_ns)
+    soon = sa.select(each).where(each.c.due_ns - start <= int(within_days * DAY_NS))
+    rows = connection.execute(soon.order_by(each.c.first_ns, each.c.structure, each.c.due_ns)).all()
+    found = groupby(_shown(connection, rows, now_ns), lambda item: item.structure)
+    return [
+        Visit(structure=name, by=items[0].due, inspections=items)
+        for name, group in found
+        for items in [list(group)]
+    ]
+
+
+def _in_state(state: str, now_ns: int) -> sa.ColumnElement[bool]:
+    in_time = IS_OPEN & (_item.due_ns >= now_ns)
+    return {
+        "open": IS_OPEN,
+        "done": ~IS_OPEN,
+        "overdue": IS_OPEN & (_item.due_ns < now_ns),
+        "booked": in_time & _item.booked_for.is_not(None),
+        "due": in_time & _item.booked_for.is_(None),
+    }[state]
+
+
+def _state(row: sa.Row[*tuple[Any, ...]], now_ns: int) -> InspectionState:
+    if row.done_ns is not None:
+        return "done"
+    if row.due_ns < now_ns:
+        return "overdue"
+    return "booked" if row.booked_for else "due"
+
+
+def _shown(
+    connection: sa.Connection, rows: Sequence[sa.Row[*tuple[Any, ...]]], now_ns: int
+) -> list[Inspection]:
+    photos: dict[int, list[str]] = {}
+    done = [row.id for row in rows if row.done_ns is not None]
+    for first in range(0, len(done), _IDS_A_QUERY):
+        query = sa.select(images.c.inspection, images.c.id).order_by(images.c.added_ns)
+        query = query.where(images.c.inspection.in_(done[first : first + _IDS_A_QUERY]))
+        for item_id, image_id in connection.execute(query):
+            photos.setdefault(item_id, []).append(image_id)
+    return [
+        Inspection(
+            **{name: value for name, value in row._asdict().items() if not name.endswith("_ns")},
+            due=format_time(row.due_ns),
+            state=_state(row, now_ns),
+            changed_at=format_time(row.changed_ns),
+            done_at=optional_time(row.done_ns),
+            photos=photos.get(row.id, []),
+        )
+        for row in rows
+    ]

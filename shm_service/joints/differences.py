@@ -1,0 +1,49 @@
+"""What differs between two documents, in words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from pydantic import BaseModel
+
+from shm_service.joints import toml_text
+from shm_service.joints.rules import Rule
+
+_SHOWN = 20
+
+
+def differences(old: BaseModel, new: BaseModel) -> list[str]:
+    return _first(_differing(_fields(old), _fields(new)))
+
+
+def rule_differences(old: Sequence[Rule], new: Sequence[Rule]) -> list[str]:
+    return _first(_differing(_by_name(old), _by_name(new)))
+
+
+def _fields(document: BaseModel) -> dict[str, Any]:
+    return document.model_dump(mode="json") | {"rules": _by_name(getattr(document, "rules", ()))}
+
+
+def _by_name(rules: Sequence[Rule]) -> dict[str, Any]:
+    return {
+        f"{rule.name}.{field}": value
+        for rule in rules
+        for field, value in rule.model_dump(exclude={"name"}, exclude_none=True).items()
+    }
+
+
+def _first(differing: Iterator[str]) -> list[str]:
+    found = list(differing)
+    more = len(found) - _SHOWN
+    return found[:_SHOWN] + [f"and {more} more"] * (more > 0)
+
+
+def _differing(old: Mapping[str, Any], new: Mapping[str, Any], above: str = "") -> Iterator[str]:
+    for name in {**old, **new}:
+        was, now = old.get(name), new.get(name)
+        if isinstance(was, dict) and isinstance(now, dict):
+            yield from _differing(was, now, f"{above}{name}.")
+        elif isinstance(was or now, dict):
+            yield f"{above}{name} is {'added' if was is None else 'taken out'}"
+        elif was != now:
+            shown = ["none" if each is None else toml_text.value(each) for each in (was, now)]
+            yield f"{above}{name} goes from {shown[0]} to {shown[1]}"
