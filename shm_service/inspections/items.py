@@ -122,7 +122,10 @@ def get(connection: sa.Connection, item_id: int, held_to: str | None = None) -> 
 
 
 def visits(
-    connection: sa.Connection, structures: Collection[str] = (), within_days: float = VISIT_DAYS
+    connection: sa.Connection,
+    structures: Collection[str] = (),
+    within_days: float = VISIT_DAYS,
+    most: int = ALL,
 ) -> list[Visit]:
     """Each structure's next visit: its first joint without a booking, and those soon after it."""
     now_ns = time.time_ns()
@@ -136,7 +139,11 @@ def visits(
     start = sa.case((each.c.first_ns > now_ns, each.c.first_ns), else_=now_ns)
     soon = sa.select(each).where(each.c.due_ns - start <= int(within_days * DAY_NS))
     rows = connection.execute(soon.order_by(each.c.first_ns, each.c.structure, each.c.due_ns)).all()
-    found = groupby(_shown(connection, rows, now_ns), lambda item: item.structure)
+    kept = set(list(dict.fromkeys(row.structure for row in rows))[:most])
+    found = groupby(
+        _shown(connection, [row for row in rows if row.structure in kept], now_ns),
+        lambda item: item.structure,
+    )
     return [
         Visit(structure=name, by=items[0].due, inspections=items)
         for name, group in found

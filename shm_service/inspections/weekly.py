@@ -23,7 +23,6 @@ _WEEK_NS = 7 * DAY_NS
 _WEEK_STARTS_NS = 4 * DAY_NS + DAY_NS // 4
 _AHEAD_DAYS = 30
 _LISTED = 20
-_DECISIONS = ("event", "alert", "silence", "inspection", "rules", "readings", "structure")
 
 
 def send_due(database: Database, now_ns: int | None = None) -> bool:
@@ -65,7 +64,7 @@ def summary(connection: sa.Connection, structures: Sequence[str], now_ns: int) -
             soon.append(line)
     week = now_ns - _WEEK_NS, now_ns
     entries, _ = audit.entries(
-        connection, structures=structures, actions=_DECISIONS, span=week, limit=items.ALL
+        connection, structures=structures, actions=audit.DECISIONS, span=week, limit=items.ALL
     )
     decided = [
         f"{each.joint or each.structure or 'All'}: {audit.in_words(each.action)}"

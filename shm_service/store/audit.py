@@ -15,6 +15,12 @@ from shm_service.store.streams import BEGINNING_NS, END_NS
 from shm_service.store.tables import joints
 
 RENAMED = "joint.renamed"
+# What bears on a structure's safety, as against setting the service up.
+DECISIONS = (
+    *("event", "alert", "silence", "inspection", "rules", "type", "readings", "structure", RENAMED),
+    *("joint.changed", "joint.retired", "joint.brought_back", "joint.purged"),
+    *("logger.changed", "logger.purged", "photograph.removed"),
+)
 _entry = audit_log.c
 
 # The name and id of the request's key. It is ambient, so that no way into the store can forget it.

@@ -26,6 +26,9 @@ def report(
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: JsonFlag = False,
+    days: Annotated[
+        int, typer.Option(min=1, max=36_600, help="The period whose decisions it lists.")
+    ] = 90,
 ) -> None:
     """Write a structure's condition report as one printable HTML file."""
     quoted = quote(structure, safe="")
@@ -33,7 +36,7 @@ def report(
         from shm_connectors.client import Client
 
         with Client(url, api_key) as client:
-            content = b"".join(client.download(f"/v1/structures/{quoted}/report"))
+            content = b"".join(client.download(f"/v1/structures/{quoted}/report", {"days": days}))
     else:
         from shm_service.transfer.destinations import open_store
         from shm_service.web.dashboard.report import condition_report
@@ -41,7 +44,7 @@ def report(
         if not data.is_dir():
             raise InputError(f"there is no store in {data}", "--data")
         with open_store(data, config) as service:
-            content = condition_report(service, structure).encode(errors="replace")
+            content = condition_report(service, structure, days).encode(errors="replace")
     output = output or Path(f"{quoted}-condition.html")
     output.write_bytes(content)
     if as_json:

@@ -11,6 +11,7 @@ import numpy as np
 
 from shm_connectors.units import conversion
 from shm_service.web.dashboard import trends
+from shm_service.web.dashboard.chart_marks import Shape, event_lines, limit_lines
 from shm_service.web.dashboard.joint import JointView
 from shm_service.web.dashboard.trends import Trend
 from shm_service.web.dashboard.wording import label, unit_label
@@ -28,21 +29,37 @@ def joint_charts(view: JointView) -> dict[str, Figure | None]:
     """By name. A chart for which there is no evidence is None."""
     stiffness, ratcheting = trends.stiffness(view), trends.ratcheting(view)
     has_fan = any(trend and trend.fan for trend in (stiffness, ratcheting))
+    events = event_lines(view)
+    losses = limit_lines(
+        view, "stiffness_loss", lambda loss: 100 - 100 * view.stiffness_sign * loss
+    )
+    lives = limit_lines(view, "remaining_cycles_p05", float)
     return {
-        "stiffness": _trend(stiffness),
-        "ratcheting": _trend(ratcheting),
+        "stiffness": _marked(_trend(stiffness, [line["y0"] for line in losses]), losses + events),
+        "ratcheting": _marked(_trend(ratcheting), events),
         "fan": None if has_fan else _trend(trends.fan_alone(view)),
         "states": _states(view),
         "life": _life(view),
-        "movement": _movement(view),
+        "movement": _marked(_movement(view), lives + events),
         "loop": _loop(view),
         "spectrum": _spectrum(view),
         "stress": _stress(view),
-        "debond": _debond(view),
+        "debond": _marked(_debond(view), _debond_limits(view) + events),
     }
 
 
-def _trend(trend: Trend | None) -> Figure | None:
+def _marked(figure: Figure | None, shapes: list[Shape]) -> Figure | None:
+    return figure and figure | {"layout": figure["layout"] | {"shapes": shapes}}
+
+
+def _debond_limits(view: JointView) -> list[Shape]:
+    lines = limit_lines(view, "debond_mm", float)
+    if view.state.bond_line and (critical := view.state.bond_line.critical_debond_mm):
+        lines += limit_lines(view, "debond_fraction", lambda share: share * critical)
+    return lines
+
+
+def _trend(trend: Trend | None, limits: Sequence[float] = ()) -> Figure | None:
     if trend is None:
         return None
     # Dots, since a line would bridge the spans in which a faulty gauge showed nothing.
@@ -54,7 +71,7 @@ def _trend(trend: Trend | None) -> Figure | None:
         start_s = (trend.time_s or fan.time_s)[0]
         x_axis["range"] = _dates([start_s - 0.02 * (trend.end_s - start_s), trend.end_s])
         at_end = [np.interp(trend.end_s, fan.time_s, side) for side in (fan.low, fan.high)]
-        shown = [*trend.values, fan.middle[0], *map(float, at_end)]
+        shown = [*trend.values, fan.middle[0], *map(float, at_end), *limits]
         if margin := 0.08 * (max(shown) - min(shown)):
             y_axis["range"] = [min(shown) - margin, max(shown) + margin]
     return _figure(traces, x_axis, y_axis)
@@ -170,7 +187,7 @@ def _debond(view: JointView) -> Figure | None:
     ]
     if (critical := bond.critical_debond_mm) is not None:
         line = {"line": {"color": _RED, "dash": "dash", "width": 1.4}}
-        traces.append(_series("Critical", [times[0], times[-1]], [critical] * 2) | line)
+        traces.append(_series("End of life", [times[0], times[-1]], [critical] * 2) | line)
     return _figure(traces, _TIME_AXIS, _axis(trend.axis) | {"rangemode": "tozero"})
 
 

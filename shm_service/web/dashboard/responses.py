@@ -15,6 +15,7 @@ from shm_service.errors import UnavailableError
 from shm_service.web.api.problems import problem_for
 from shm_service.web.dashboard.templating import render
 
+PAGE_ROWS = 50
 _HEADERS = {
     # plotly.js styles its charts inline. Scripts come from our own files alone.
     "Content-Security-Policy": (

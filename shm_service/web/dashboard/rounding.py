@@ -1,6 +1,7 @@
 """Numbers and dates for people, no finer than their uncertainty supports. All times are UTC."""
 
 from datetime import UTC, datetime
+from decimal import Decimal
 
 from shm_connectors.timestamps import SECOND_NS
 from shm_service.processor.assessment import Dates, MoreThan, Quantiles
@@ -33,7 +34,7 @@ def number(value: float | None, digits: int = 3) -> str:
     for word, size in (("trillion", 1e12), ("billion", 1e9), ("million", 1e6)):
         if size <= abs(rounded) < 1e15:
             return f"{rounded / size:g} {word}"
-    return f"{rounded:,g}"
+    return f"{Decimal(f'{rounded:g}'):,f}"
 
 
 def percent(share: float | None, decimals: int = 0) -> str:

@@ -9,9 +9,12 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from shm_service.alerts.wording import alert_subject
+from shm_service.store import audit
 from shm_service.web.dashboard import assets, rounding, wording
 
 _STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
+_EXPONENT = re.compile(r"(?<![\w.-])\d(\.\d+)?e[+-]\d\d\b")
 
 
 def render(template: str, context: Mapping[str, object]) -> str:
@@ -29,7 +32,8 @@ def _link(path: str, query: Mapping[str, object]) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """A warning or an alert's message, with its times written as on the rest of the page."""
+    """A warning or an alert's words, with times and numbers written as elsewhere on the page."""
+    text = _EXPONENT.sub(lambda number: rounding.number(float(number[0])), text)
     return _with_code(_STAMP.sub(_readable, text).replace(" %", "\N{NO-BREAK SPACE}%"))
 
 
@@ -56,6 +60,7 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters |= {
+        "action": audit.in_words,
         "age": rounding.age,
         "chance": rounding.chance,
         "cycle_range": rounding.cycle_range,
@@ -79,6 +84,7 @@ def _environment() -> Environment:
         "asset": assets.asset_url,
         "asset_text": assets.asset_text,
         "link": _link,
+        "subject_of": alert_subject,
         "STATUS_WORDS": wording.STATUS_WORDS,
     }
     return environment

@@ -40,6 +40,9 @@ STATUS_WORDS: dict[Status, StatusWords] = {
 WAS_HEALTHY = StatusWords(
     "Was healthy", "unknown", "No limit was crossed, but its readings are more than a week old."
 )
+NEEDS_INSPECTION = StatusWords(
+    "Needs inspection", "warning", "Its readings crossed no limit, but its inspection is overdue."
+)
 
 _NAMES = {
     "sn_curve": "S-N curve",

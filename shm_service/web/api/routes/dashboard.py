@@ -11,21 +11,23 @@ from shm_service.alerts import inbox, silences, webhooks
 from shm_service.alerts.formats import Format
 from shm_service.alerts.service_alarm import SERVICE
 from shm_service.answers import queries
+from shm_service.inspections import items
 from shm_service.joints.rule_metrics import Kind
 from shm_service.pipeline.runtime import Runtime
+from shm_service.pipeline.sites import structure_names
 from shm_service.processor.assessment import Status
 from shm_service.processor.what_if import Plan, what_if
 from shm_service.web.api.access import Access, Reader, Service
 from shm_service.web.api.gate import SIGN_IN_PATH
 from shm_service.web.api.pagination import Offset
-from shm_service.web.dashboard import api_reference, assets, fleet, sign_in
+from shm_service.web.dashboard import api_reference, assets, fleet, limits, sign_in
 from shm_service.web.dashboard.charts import joint_charts
 from shm_service.web.dashboard.joint import joint_view
 from shm_service.web.dashboard.logger import logger_view
-from shm_service.web.dashboard.report import condition_report
-from shm_service.web.dashboard.responses import PageRoute, page
+from shm_service.web.dashboard.report import PERIOD_DAYS, condition_report
+from shm_service.web.dashboard.responses import PAGE_ROWS, PageRoute, page
 
-_PAGE_ROWS = 50
+_ALERTED_JOINTS = 25
 _SUGGESTED_JOINTS = 200
 
 # A form sends a filter that is not set as empty text.
@@ -43,15 +45,20 @@ def fleet_page(
     structure: _Text = "",
     status: Literal[Status, ""] = "",
     offset: Offset = 0,
+    sort: queries.FleetOrder = "risk",
+    reverse: bool = False,
 ) -> Response:
     shown = access.narrowed(structure or None)
+    service.planner.review()
     ranked, total = queries.ranked_joints(
         service,
         structure=shown,
         status=status or None,
         search=search.strip(),
-        limit=_PAGE_ROWS,
+        limit=PAGE_ROWS,
         offset=offset,
+        order=sort,
+        descending=reverse,
     )
     with service.database.read() as connection:
         troubles = inbox.list_alerts(connection, inbox.AlertFilter(SERVICE, state="open"))[0]
@@ -60,8 +67,9 @@ def fleet_page(
         "troubles": [each for each in troubles if not access.structure or each.group == "disk"],
         "overview": fleet.overview(service, shown, access.structure),
         "rows": fleet.rows(service, ranked),
-        "filters": {"search": search, "structure": structure, "status": status},
-        "paging": {"offset": offset, "size": _PAGE_ROWS, "total": total},
+        "filters": {"search": search, "structure": structure, "status": status}
+        | {"sort": sort, "reverse": reverse},
+        "paging": {"offset": offset, "size": PAGE_ROWS, "total": total},
         "delivery": _delivery(service, access),
     }
     return page(request, "fleet.html", context)
@@ -76,7 +84,12 @@ def joint_page(request: Request, id: str, service: Service, access: Reader) -> R
         return logger_page(request, id, service, access)
     access.joint(service, id)
     view = joint_view(service, id)
-    return page(request, "joint.html", {"joint": view, "charts": joint_charts(view)})
+    context: dict[str, object] = {"joint": view, "charts": joint_charts(view)}
+    if access.allows("admin"):
+        context["limits"] = watched = limits.limits(service, view.spec)
+        context["other_metrics"] = limits.other_metrics(watched)
+        context["types"] = service.registry.joint_type_ids()
+    return page(request, "joint.html", context)
 
 
 @_pages.get("/loggers/{id}")
@@ -113,17 +126,25 @@ def alerts_page(
     kind: Literal[Kind, ""] = "",
     joint: _Text = "",
     offset: Offset = 0,
+    structure: _Text = "",
 ) -> Response:
-    wanted = inbox.AlertFilter(joint or None, None, kind or None, severity or None, state)
+    shown = access.narrowed(structure or None)
+    service.planner.review()
+    wanted = inbox.AlertFilter(joint or None, shown, kind or None, severity or None, state)
     with service.database.read() as connection:
-        found, total = inbox.list_alerts(connection, wanted, _PAGE_ROWS, offset, access.structure)
+        groups, total, count = inbox.alerts_by_joint(connection, wanted, _ALERTED_JOINTS, offset)
+        planned = items.open_items_of(connection, list(groups))
         quiet = silences.list_silences(connection, access.structure)
     context = {
-        "alerts": found,
+        "groups": groups,
+        "count": count,
+        "planned": planned,
+        "structures": [access.structure] if access.structure else structure_names(service),
         "silences": quiet,
         "kinds": get_args(Kind),
-        "filters": {"state": state, "severity": severity, "kind": kind, "joint": joint},
-        "paging": {"offset": offset, "size": _PAGE_ROWS, "total": total},
+        "filters": {"state": state, "severity": severity, "kind": kind, "joint": joint}
+        | {"structure": structure},
+        "paging": {"offset": offset, "size": _ALERTED_JOINTS, "total": total},
         "delivery": _delivery(service, access),
     }
     return page(request, "alerts.html", context)
@@ -148,6 +169,8 @@ def set_up_page(request: Request, service: Service, access: Reader, joint: _Text
         "joints": ranked,
         "types": {name: registry.joint_type(name) for name in registry.joint_type_ids()},
         "roles": ROLES,
+        "has_mail": bool(service.settings.smtp_url and service.settings.smtp_from),
+        "channels": list(service.settings.apprise_channels),
         "formats": get_args(Format),
         "webhooks": hooks if access.allows("admin") else [],
     }
@@ -213,7 +236,14 @@ def icon(request: Request) -> Response:
 
 
 @router.get("/v1/structures/{id:path}/report", response_class=HTMLResponse, tags=["condition"])
-def get_report(id: str, service: Service, access: Reader) -> Response:
+def get_report(
+    id: str,
+    service: Service,
+    access: Reader,
+    days: Annotated[
+        int, Query(ge=1, le=36_600, description="The period whose decisions it lists")
+    ] = PERIOD_DAYS,
+) -> Response:
     """The structure's condition as one printable HTML file, which needs no network."""
     access.require_structure(id)
     name = quote(f"{id}-condition.html", safe="")
@@ -221,4 +251,6 @@ def get_report(id: str, service: Service, access: Reader) -> Response:
         "Content-Disposition": f"attachment; filename*=UTF-8''{name}",
         "Cache-Control": "no-store",
     }
-    return HTMLResponse(condition_report(service, id).encode(errors="replace"), headers=headers)
+    return HTMLResponse(
+        condition_report(service, id, days).encode(errors="replace"), headers=headers
+    )

@@ -104,7 +104,7 @@ const actions = {};
     async recordEvent(fields, { joint }) {
       const event = {};
       for (const [name, value] of fields) {
-        if (value !== "") event[name] = name.endsWith("_mm") ? Number(value) : value;
+        if (value !== "") event[name] = value;
       }
       if (event.time) event.time += "Z";
       await callApi("POST", `/v1/joints/${segment(joint)}/events`, event);
@@ -154,8 +154,12 @@ const actions = {};
     },
 
     async addWebhook(fields) {
-      const { secret } = await callApi("POST", "/v1/webhooks", Object.fromEntries(fields));
+      const { url, escalate_after_minutes: minutes, ...routing } = Object.fromEntries(fields);
+      const address = /^[^:]+@/.test(url) ? `mailto:${url.trim()}` : url.trim();
+      const endpoint = { ...routing, url: address, escalate_after_minutes: Number(minutes) || null };
+      const { secret } = await callApi("POST", "/v1/webhooks", endpoint);
       document.getElementById("webhook-form").reset();
+      if (!/^http/i.test(address)) return ["Added. Send it a test, to be sure that it arrives."];
       return [`Added. Its signing secret is shown only this once:\n${secret}`];
     },
 
@@ -210,14 +214,17 @@ const actions = {};
   function openDialog(button) {
     const dialog = document.getElementById(button.dataset.opens);
     const form = dialog.querySelector("form");
-    const subject = button.closest("[data-alert]")?.dataset;
+    const subject = button.closest("[data-title]")?.dataset;
     const by = form.elements.by?.value;
     form.reset();
     form.querySelector("output").textContent = "";
     if (subject) {
+      // Nothing may be left of the last thing that this dialog was about.
+      for (const name in { ...form.dataset }) if (name !== "action") delete form.dataset[name];
       Object.assign(form.dataset, subject);
       form.querySelector("[data-subject]").textContent = subject.title;
-      form.elements.by.value = by;
+      const filled = { by, ...JSON.parse(subject.fill ?? "{}") };
+      for (const [name, value] of Object.entries(filled)) if (form.elements[name]) form.elements[name].value = value;
     }
     showFieldsOfKind(form);
     dialog.showModal();

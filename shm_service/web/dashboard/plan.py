@@ -1,0 +1,52 @@
+"""The plan page and a structure's page."""
+
+from dataclasses import dataclass
+
+from shm_service.answers import queries
+from shm_service.errors import NotFoundError
+from shm_service.inspections import decisions, items, pictures
+from shm_service.inspections.items import Visit
+from shm_service.pipeline.runtime import Runtime
+from shm_service.store import audit
+from shm_service.store.audit import AuditEntry
+from shm_service.web.dashboard import fleet
+
+_MOST_JOINTS = 500
+
+
+@dataclass(frozen=True)
+class StructureView:
+    """`places` has each placed joint's shares of the drawing's width and height."""
+
+    id: str
+    overview: fleet.Overview
+    rows: list[fleet.Row]
+    drawing: str | None
+    places: dict[str, tuple[float, float]]
+    visits: list[Visit]
+    signed_off: AuditEntry | None
+
+
+def structure_view(
+    service: Runtime, structure: str, order: queries.FleetOrder, descending: bool
+) -> StructureView:
+    service.planner.review()
+    ranked, _ = queries.ranked_joints(
+        service, structure=structure, limit=_MOST_JOINTS, order=order, descending=descending
+    )
+    if not ranked:
+        raise NotFoundError(f"no joint belongs to a structure {structure!r}", "structure")
+    rows, overview = fleet.rows(service, ranked), fleet.overview(service, structure, structure)
+    with service.database.read() as connection:
+        drawing = pictures.drawing_of(connection, structure)
+        places = pictures.places(connection, structure)
+        visits = items.visits(connection, [structure])
+    signed = last_sign_off(service, structure)
+    return StructureView(structure, overview, rows, drawing, places, visits, signed)
+
+
+def last_sign_off(service: Runtime, structure: str) -> AuditEntry | None:
+    with service.database.read() as connection:
+        wanted = [decisions.SIGNED_OFF]
+        found, _ = audit.entries(connection, structures=[structure], actions=wanted, limit=1)
+    return found[0] if found else None
