@@ -29,7 +29,7 @@ _CANNOT_TELL = "The readings cannot tell a broken bond from a broken gauge."
 
 @dataclass(frozen=True)
 class _Meaning:
-    """`what` may hold {value}, and {detail} in brackets of its own."""
+    """`what` may hold {value}, {horizon}, and {detail} with its brackets."""
 
     what: str
     certainty: str
@@ -46,7 +46,7 @@ _MEANINGS = {
     "damage_index": _Meaning(
         "The gauges read as those of test joints did late in their life.", _ESTIMATED
     ),
-    "stiffness_loss": _Meaning("The joint's response to load has changed by {value}.", _CONFIRMED),
+    "stiffness_loss": _Meaning("The joint's stiffness has changed by {value}.", _CONFIRMED),
     "ratcheting_rate": _Meaning(
         "The joint is creeping faster, as joints do before they fail.", _MEASURED
     ),
@@ -129,7 +129,7 @@ def advise(
     raised_ns: int,
     now_ns: int,
 ) -> tuple[Advice, int | None]:
-    """With the time by which to act. `due_ns` is that of the joint's next inspection.
+    """With the time by which to act. `due_ns` is that of the joint's next inspection, unless it has failed.
 
     `latest` has the joint's present metrics, and `inspected` says that it has been inspected since
     this alert last became worse.
@@ -138,7 +138,10 @@ def advise(
     figures = [_figure(cause, latest) for cause in alert.causes]
     if alert.state == "resolved":
         action, due_ns = "Nothing more needs doing about this alert.", None
+    elif alert.kind in INSPECTED_KINDS and due_ns is None:
+        action = "It is recorded as failed. Take its load off, and record its repair when that is done."
     elif alert.kind in INSPECTED_KINDS:
+        assert due_ns is not None
         action = _inspection(alert, _when(due_ns, now_ns), inspected)
     else:
         due_ns = raised_ns + (0 if alert.severity == "critical" else _MEND_DAYS * DAY_NS)
@@ -168,7 +171,7 @@ def _meaning(alert: Alert, latest: Mapping[str, float]) -> tuple[str, str]:
         value = min(value, now) if metric.low_is_bad else max(value, now)
     shown = metric.show(value) if metric else f"{value:g}"
     if metric and metric.unit == "%":
-        shown = f"{100 * value:.0f} %" if value >= 0.01 else "1 %"
+        shown = f"{100 * value:.0f} %" if value >= 0.01 else f"{100 * value:.1f} %"
     what = meaning.what.format(
         value=shown,
         detail=f" ({cause.detail})" if cause.detail else "",
@@ -196,9 +199,7 @@ def _inspection(alert: Alert, when: str, inspected: bool) -> str:
     return f"Inspect the joint {when}" + (", and plan its repair." if alert.kind == "life" else ".")
 
 
-def _when(due_ns: int | None, now_ns: int) -> str:
-    if due_ns is None:
-        return "before it is used again"
+def _when(due_ns: int, now_ns: int) -> str:
     if due_ns > now_ns:
         return f"by {day_text(due_ns)}"
     return "now" if now_ns - due_ns < DAY_NS else f"now (overdue since {day_text(due_ns)})"
@@ -221,6 +222,6 @@ def _figure(cause: Cause, latest: Mapping[str, float]) -> str:
     # The peak of the latest window is no update of an overload.
     if now is not None and metric.kind != "overload":
         values = f"{metric.show(now)} now, {values}"
-    detail = f" {cause.detail[:1].upper()}{cause.detail[1:]}." if cause.detail else ""
+    detail = f" When raised: {cause.detail}." if cause.detail else ""
     limit = f"the {cause.severity} limit is {metric.show(cause.limit)}"
     return f"{label}: {values}; {limit}.{'' if is_horizon else detail}"

@@ -47,7 +47,7 @@ def briefed(
         advice, by_ns = advise(
             alert,
             {**latest.get(alert.joint, {}), **(fresh or {})},
-            _due_ns(plan, alert, ahead_of_plan, now_ns) if plan else None,
+            _due_ns(plan, alert, ahead_of_plan, now_ns) if plan else now_ns,
             plan is not None and _was_inspected(plan, alert),
             stamp_ns(alert.recorded_at) or now_ns,
             now_ns,
@@ -69,7 +69,7 @@ def _due_ns(plan: Standing, alert: Alert, ahead_of_plan: bool, now_ns: int) -> i
     is_stale = plan.is_recomputing and plan.item is not None and plan.item.after_ns is not None
     if not is_stale and (date := earliest(evidence, plan.weighed, now_ns)):
         dates.append(date.due_ns)
-    return min(dates, default=None)
+    return min(dates, default=now_ns)
 
 
 def _was_inspected(plan: Standing, alert: Alert) -> bool:

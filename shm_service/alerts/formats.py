@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from typing import Any, Literal
 from urllib.parse import quote
 
+from shm_service.store.alert_tables import FINDING_GROUP
 from shm_service.alerts.documents import Alert, Notice
 from shm_service.alerts.wording import describe_condition
 
@@ -79,6 +80,9 @@ def _alert_lines(alert: Alert) -> list[str]:
     if (advice := alert.advice) and alert.state != "resolved":
         # The plan's date stands in for the forecast's, so that a notice gives only one.
         forecast = describe_condition({**(alert.condition or {}), "inspect_by": None})
+        if alert.group == FINDING_GROUP:
+            # The forecast beside it was made before the finding, and may never take it in.
+            forecast = describe_condition({"simulated": (alert.condition or {}).get("simulated")})
         said = [advice.what, f"How sure: {advice.certainty}", f"What to do: {advice.action}"]
         lines = [*said, *[""] * bool(advice.figures or forecast), *advice.figures, *forecast]
     if seen := alert.acknowledgement:

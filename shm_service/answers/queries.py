@@ -1,7 +1,7 @@
 """What the API, the dashboard and the exports read from the state store."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -149,6 +149,7 @@ def ranked_joints(
     retired: bool = False,
     order: FleetOrder = "risk",
     descending: bool = False,
+    among: Collection[str] | None = None,
 ) -> tuple[list[RankedJoint], int]:
     """A page of joints, the highest risk first, and how many match in all."""
     shown = _shown_status()
@@ -165,6 +166,8 @@ def ranked_joints(
         ~_IN_SERVICE if retired else _IN_SERVICE,
         *(column == value for column, value in wanted if value is not None),
     )
+    if among is not None:
+        query = query.where(joints.c.id.in_(among))
     if search:
         names = (joints.c.id, joints.c.structure, joints.c.type_id)
         query = query.where(sa.or_(*(name.icontains(search, autoescape=True) for name in names)))

@@ -1,6 +1,7 @@
 """What differs between two documents, in words."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from pydantic import BaseModel
@@ -12,20 +13,20 @@ _SHOWN = 20
 
 
 def differences(old: BaseModel, new: BaseModel) -> list[str]:
-    return _first(_differing(_fields(old), _fields(new)))
+    was, now = (each.model_dump(mode="json", exclude={"rules"}) for each in (old, new))
+    old_rules, new_rules = (_in_words(getattr(each, "rules", ())) for each in (old, new))
+    return _first(chain(_differing(was, now), _differing(old_rules, new_rules)))
 
 
 def rule_differences(old: Sequence[Rule], new: Sequence[Rule]) -> list[str]:
-    return _first(_differing(_by_name(old), _by_name(new)))
+    return _first(_differing(_in_words(old), _in_words(new)))
 
 
-def _fields(document: BaseModel) -> dict[str, Any]:
-    return document.model_dump(mode="json") | {"rules": _by_name(getattr(document, "rules", ()))}
-
-
-def _by_name(rules: Sequence[Rule]) -> dict[str, Any]:
+def _in_words(rules: Sequence[Rule]) -> dict[str, Any]:
     return {
-        f"{rule.name}.{field}": value
+        f"rule {rule.name}: {field}".replace("_", " "): (
+            value.replace("_", " ") if isinstance(value, str) else value
+        )
         for rule in rules
         for field, value in rule.model_dump(exclude={"name"}, exclude_none=True).items()
     }

@@ -11,6 +11,7 @@ def record(
     service: Runtime, joint_id: str, event: JointEvent, other_damage: bool = False
 ) -> tuple[RecordedEvent, int | None]:
     """With the id of the plan's item that holds the result, for an inspection or a repair."""
+    service.planner.review([joint_id])
     with service.registry.changing(joints.c.id == joint_id) as connection:
         recorded = service.registry.add_event_in(connection, joint_id, event)
         item_id = results.record(connection, service.settings, joint_id, recorded, other_damage)

@@ -10,6 +10,8 @@ from shm_service.web.dashboard.wording import label
 Shape = dict[str, Any]
 
 _COLOURS = {"warning": "#955800", "critical": "#b3261e", "event": "#586675"}
+_ABOVE_ITS_START = {"textposition": "start", "yanchor": "bottom"}
+_LEFT_OF_ITS_TOP = {"textposition": "end", "textangle": 0, "xanchor": "right", "yanchor": "top"}
 # An event far beyond the readings would squeeze them into a corner.
 _BEYOND = 0.5
 
@@ -19,7 +21,7 @@ def limit_lines(view: JointView, metric: str, to_axis: Callable[[float], float])
     if not any(metric in point.metrics for point in view.history):
         return []
     return [
-        _line(f"{severity.capitalize()} limit", severity, "dash", "start")
+        _line(f"{severity.capitalize()} limit", severity, "dash", _ABOVE_ITS_START)
         | {"xref": "paper", "x0": 0, "x1": 1, "y0": to_axis(limit), "y1": to_axis(limit)}
         for rule in view.rules
         if rule.metric == metric
@@ -34,7 +36,7 @@ def event_lines(view: JointView) -> list[Shape]:
     read = [point.time_ns for point in view.history if point.indicators] or [0]
     last_ns = read[-1] + _BEYOND * (read[-1] - read[0])
     return [
-        _line(label(event.kind), "event", "dot", "end")
+        _line(label(event.kind), "event", "dot", _LEFT_OF_ITS_TOP)
         | {"yref": "paper", "y0": 0, "y1": 1, "x0": at, "x1": at}
         for event in view.events
         if view.history[0].time_ns <= event.time_ns <= last_ns
@@ -42,10 +44,10 @@ def event_lines(view: JointView) -> list[Shape]:
     ]
 
 
-def _line(text: str, tone: str, dash: str, position: str) -> Shape:
+def _line(text: str, tone: str, dash: str, position: dict[str, Any]) -> Shape:
     font = {"size": 10, "color": _COLOURS[tone]}
     return {
         "type": "line",
         "line": {"color": _COLOURS[tone], "width": 1, "dash": dash},
-        "label": {"text": text, "font": font, "textposition": position, "yanchor": "bottom"},
+        "label": {"text": text, "font": font, **position},
     }

@@ -1,7 +1,9 @@
 """The plan page and a structure's page."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from shm_service.web.dashboard.wording import StatusWords
 from shm_service.answers import queries
 from shm_service.errors import NotFoundError
 from shm_service.inspections import decisions, items, pictures
@@ -43,6 +45,16 @@ def structure_view(
         visits = items.visits(connection, [structure])
     signed = last_sign_off(service, structure)
     return StructureView(structure, overview, rows, drawing, places, visits, signed)
+
+
+def statuses(service: Runtime, names: Sequence[str]) -> dict[str, StatusWords]:
+    ranked, _ = queries.ranked_joints(service, among=names, limit=len(names))
+    with service.database.read() as connection:
+        planned = items.open_items_of(connection, names)
+    return {
+        each.id: fleet.status_words(each.status, each.last_reading_ns, planned.get(each.id))
+        for each in ranked
+    }
 
 
 def last_sign_off(service: Runtime, structure: str) -> AuditEntry | None:

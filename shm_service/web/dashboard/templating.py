@@ -33,7 +33,7 @@ def _link(path: str, query: Mapping[str, object]) -> str:
 
 def _prose(text: str) -> Markup:
     """A warning or an alert's words, with times and numbers written as elsewhere on the page."""
-    text = _EXPONENT.sub(lambda number: rounding.number(float(number[0])), text)
+    text = _EXPONENT.sub(lambda number: rounding.number(float(number[0])), wording.spelt_out(text))
     return _with_code(_STAMP.sub(_readable, text).replace(" %", "\N{NO-BREAK SPACE}%"))
 
 

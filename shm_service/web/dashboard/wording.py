@@ -1,5 +1,6 @@
 """The words for statuses, models and events, the same on every page and in the report."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -66,11 +67,33 @@ _BASES = {
     "traffic": "Its own daily ranges",
     "logger": "The logger's own stiffness",
 }
+# Names of fields and models, as the models' own warnings give them.
+_SPELT_OUT = {
+    "allowed_debond": "the allowed debond",
+    "arm_mm": "free arm length",
+    "apparent_per_degc": "its apparent reading per degree",
+    "burst_duty": "share of cycles logged",
+    "fixture_compliance_mm_per_kn": "the fixture's compliance",
+    "load_level": "usual peak load",
+    "load_per_unit": "load per unit read",
+    "noise_gate": "noise gate",
+    "sn_curve": "S-N curve",
+    "softening_per_degc": "its softening per degree",
+    "stiffness_law": "stiffness law",
+    "stiffness_pattern": "stiffness pattern",
+    "stress_free_temperature_degc": "stress-free temperature",
+}
+_IDENTIFIER = re.compile(rf"\b({'|'.join(_SPELT_OUT)})\b")
 _UNITS = {"ue": "µε", "degC": "°C"}
 
 
 def label(name: str) -> str:
     return _NAMES.get(name) or name.replace("_", " ").capitalize()
+
+
+def spelt_out(text: str) -> str:
+    """Only known names, since any other word with an underscore may be a channel's or a joint's."""
+    return _IDENTIFIER.sub(lambda name: _SPELT_OUT[name[0]], text)
 
 
 def basis_label(basis: str) -> str:

@@ -11,7 +11,7 @@ from shm_service.pipeline.sites import structure_names
 from shm_service.store import audit
 from shm_service.web.api.access import Reader, Service
 from shm_service.web.api.pagination import Offset
-from shm_service.web.dashboard.plan import structure_view
+from shm_service.web.dashboard.plan import statuses, structure_view
 from shm_service.web.dashboard.responses import PAGE_ROWS, PageRoute, page
 
 _VISITS_SHOWN = 5
@@ -40,6 +40,7 @@ def plan_page(
         visits = items.visits(connection, shown, most=_VISITS_SHOWN)
     context = {
         "items": found,
+        "statuses": statuses(service, [item.joint for item in found]),
         "overdue": overdue,
         "visits": visits,
         "structures": [access.structure] if access.structure else structure_names(service),
