@@ -139,7 +139,9 @@ def advise(
     if alert.state == "resolved":
         action, due_ns = "Nothing more needs doing about this alert.", None
     elif alert.kind in INSPECTED_KINDS and due_ns is None:
-        action = "It is recorded as failed. Take its load off, and record its repair when that is done."
+        action = (
+            "It is recorded as failed. Take its load off, and record its repair when that is done."
+        )
     elif alert.kind in INSPECTED_KINDS:
         assert due_ns is not None
         action = _inspection(alert, _when(due_ns, now_ns), inspected)

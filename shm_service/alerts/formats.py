@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from typing import Any, Literal
 from urllib.parse import quote
 
-from shm_service.store.alert_tables import FINDING_GROUP
 from shm_service.alerts.documents import Alert, Notice
 from shm_service.alerts.wording import describe_condition
+from shm_service.store.alert_tables import FINDING_GROUP
 
 Format = Literal["json", "slack", "teams", "alertmanager"]
 

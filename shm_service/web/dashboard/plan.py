@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shm_service.web.dashboard.wording import StatusWords
 from shm_service.answers import queries
 from shm_service.errors import NotFoundError
 from shm_service.inspections import decisions, items, pictures
@@ -12,6 +11,7 @@ from shm_service.pipeline.runtime import Runtime
 from shm_service.store import audit
 from shm_service.store.audit import AuditEntry
 from shm_service.web.dashboard import fleet
+from shm_service.web.dashboard.wording import StatusWords
 
 _MOST_JOINTS = 500
 

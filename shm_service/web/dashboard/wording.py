@@ -74,6 +74,7 @@ _SPELT_OUT = {
     "apparent_per_degc": "its apparent reading per degree",
     "burst_duty": "share of cycles logged",
     "fixture_compliance_mm_per_kn": "the fixture's compliance",
+    "in_service_before": "earlier service",
     "load_level": "usual peak load",
     "load_per_unit": "load per unit read",
     "noise_gate": "noise gate",

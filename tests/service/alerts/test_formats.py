@@ -30,12 +30,17 @@ def test_json_says_what_was_measured_the_forecast_and_where_to_look(life):
     assert [(cause["value"], cause["limit"]) for cause in body["causes"]] == [(0.12, 0.1)]
     assert body["condition"]["remaining_cycles"]["p05"] == 12_345
     assert body["summary"].splitlines()[1:] == [
-        "Stiffness loss reached 12 %; the warning limit is 10 %.",
+        "The joint's stiffness has changed by 12 %.",
+        "How sure: A statistical test has confirmed the change. "
+        "A gauge that is coming loose can look the same.",
+        "What to do: Inspect the joint now.",
+        "",
+        "Stiffness loss: 12 % when raised; the warning limit is 10 %.",
         "Remaining cycles: 30,000 (90 % interval 12,000 to 61,000).",
         "Failure date: 2031-08-01 00:00 UTC "
         "(90 % interval 2031-03-01 06:00 UTC to beyond the horizon).",
-        "Inspect by 2031-01-15 12:30 UTC.",
     ]
+    assert body["message"] == "Stiffness loss reached 12 %; the warning limit is 10 %."
     assert unquote(body["link"]) == f"{BASE}/joints/{MARKUP}"
     assert not set("<>| ()") & set(body["link"])
 
@@ -46,7 +51,7 @@ def test_slack_gets_names_as_escaped_plain_text(life):
     assert body["mrkdwn"] is False
     assert {section["text"]["type"] for section in sections} == {"plain_text"}
     assert "&lt;!channel&gt;" in body["text"]
-    assert "Inspect by" in sections[1]["text"]["text"]
+    assert "What to do" in sections[1]["text"]["text"]
     assert json.dumps(body).count("<") == link["elements"][0]["text"].count("|") == 1
 
 

@@ -101,19 +101,25 @@ def test_a_joint_with_geometry_shows_its_debond_and_takes_an_inspection(page, se
     shaded = page.eval_on_selector("#chart-stress", "chart => chart.layout.shapes[0]")
     assert shaded["x1"] - shaded["x0"] == pytest.approx(bond["debond_mm"]["p50"], abs=0.1)
 
-    page.get_by_role("button", name="Record an event").click()
-    page.get_by_label("Debond found").fill("14")
-    page.get_by_label("When, in UTC").fill("2026-01-02T08:30")
-    page.get_by_role("button", name="Record", exact=True).click()
-    expect(page.locator("#events")).to_contain_text("2 Jan 2026, 08:30 UTC debond 14 mm")
+    page.get_by_role("button", name="Record an inspection").click()
+    page.get_by_label("What was found").select_option("debond")
+    page.get_by_label("Length of the debond").fill("14")
+    page.locator("#inspect").get_by_label("When, in UTC").fill("2026-01-01T00:05")
+    page.get_by_role("button", name="Save the result").click()
+    expect(page.locator("#events")).to_contain_text("debond of 14 mm. 1 Jan 2026, 00:05 UTC")
+    marks = "chart => chart.layout.shapes.map(shape => shape.label.text)"
+    wait_until(lambda: "Inspection" in page.eval_on_selector("#chart-debond", marks), "its mark")
+    assert page.eval_on_selector("#chart-debond", marks)[:2] == ["Warning limit", "Critical limit"]
+    assert not re.search(r"[a-z]_[a-z]|\de[+-]\d", page.inner_text("main"))
 
 
 def test_names_stay_text_and_every_page_fits_a_phone(page):
     page.set_viewport_size(PHONE)
     name = quote(MARKUP, safe="")
-    for path in ("/", f"/?structure={name}", f"/alerts?joint={name}", "/set-up", "/docs"):
+    named = (f"/?structure={name}", f"/alerts?joint={name}", f"/plan?structure={name}")
+    for path in ("/", *named, f"/structures/{name}", "/log", "/set-up", "/docs"):
         assert page.goto(path).ok
-        if "?" in path:
+        if name in path:
             expect(page.locator("main .name").first).to_contain_text(MARKUP)
         assert page.locator("main img").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
@@ -126,7 +132,7 @@ def test_names_stay_text_and_every_page_fits_a_phone(page):
     expect(page.locator("h1")).to_have_text(MARKUP)
     drawn_charts(page)
     expect(page.locator("#chart-loop .ytitle")).to_contain_text(CHANNEL_MARKUP)
-    expect(page.locator("#what-if-answer")).to_contain_text("Inspect by")
+    expect(page.locator("#what-if-answer")).to_contain_text("chance of failure")
     assert page.locator("main img, .chart svg a").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
     with page.expect_download() as download:
@@ -231,8 +237,8 @@ def test_a_new_installation_is_set_up_from_its_pages(browser, tmp_path):
         page.get_by_role("button", name="Add the type").click()
         expect(page.locator("#joint-form [name=type]")).to_have_value("own")
 
-        page.get_by_label("Address").fill(receiver.url)
-        page.get_by_role("button", name="Add the webhook").click()
+        page.locator("#webhook-form [name=url]").fill(receiver.url)
+        page.get_by_role("button", name="Add the address").click()
         expect(page.locator("#webhook-form output")).to_contain_text("only this once")
         receiver.secret = page.locator("#webhook-form output").inner_text().split()[-1]
         page.get_by_role("button", name="Send a test").click()

@@ -8,6 +8,7 @@ import pytest
 from shm_service.web.dashboard.rounding import day
 from tests.support.cli import run_shm, shm_json
 from tests.support.dashboard import MARKUP, add, fill, recent, words
+from tests.support.planning import in_days
 from tests.support.receiver import Receiver
 from tests.support.servers import wait_until
 from tests.support.service import Served, checked
@@ -29,7 +30,7 @@ def rows(served, **query):
 def test_the_fleet_says_which_joint_by_when_and_why(served):
     bridge = rows(served, structure="bridge")
     assert next(iter(bridge)) == "worn"
-    assert re.search(r"Simulated Critical .* reached .*; the critical limit is", bridge["worn"])
+    assert re.search(r"Simulated Critical The gauges read as .* late in their life", bridge["worn"])
     assert "Overdue" in bridge["worn"]
     assert "Simulated" not in bridge["sound"]
     assert "Healthy" in bridge["sound"]
@@ -38,6 +39,17 @@ def test_the_fleet_says_which_joint_by_when_and_why(served):
 
 def test_what_is_not_known_never_looks_healthy(served):
     assert served.state("old")["status"] == "healthy"
+    assert re.search("Needs inspection .* Overdue", rows(served)["old"])
+    for path in (
+        "/?structure=archive",
+        "/joints/old",
+        "/v1/structures/archive/report",
+        "/plan?structure=archive",
+    ):
+        assert "status healthy" not in served.http.get(path).text
+    [item] = served.get("/v1/inspections", joint="old")["items"]
+    deferral = {"due": in_days(30).isoformat(), "reason": "In store"}
+    checked(served.http.post(f"/v1/inspections/{item['id']}/defer", json=deferral))
     assert "Was healthy" in rows(served)["old"]
     assert "No data" in rows(served)["unread"]
     for path in (
@@ -56,6 +68,16 @@ def test_search_and_filters_narrow_the_fleet(served):
     assert list(rows(served, status="no_data")) == ["unread"]
     assert rows(served, search="%%") == {}
     assert rows(served, offset=1000) == {}
+
+
+def test_the_fleet_sorts_by_its_columns(served):
+    def order(**query):
+        return list(rows(served, structure="bridge", **query))
+
+    assert order(sort="joint") == ["sound", "unread", "worn"]
+    assert order(sort="due") == order(sort="life") == ["worn", "sound", "unread"]
+    assert order(sort="due", reverse=True) == ["unread", "sound", "worn"]
+    assert order(sort="reading")[-1] == "unread"
 
 
 @pytest.mark.parametrize(
@@ -102,7 +124,7 @@ def test_missing_and_failing_webhooks_are_warned_of(served):
     def fleet():
         return words(served.http.get("/").text)
 
-    assert "No webhook is set up" in fleet()
+    assert "No webhook or e-mail address is set up" in fleet()
     with Receiver() as receiver:
         hook = checked(served.http.post("/v1/webhooks", json={"url": receiver.url}))
         path = f"/v1/webhooks/{hook['id']}"
@@ -138,7 +160,9 @@ def test_the_report_is_one_file_that_agrees_with_the_forecast(served, tmp_path):
     page = file.read_text("utf-8")
     assert "Forecasts support inspection and do not replace it" in words(page)
     assert "1 of 3 joints simulated" in words(page)
-    assert words(page).count(day(served.get("/v1/joints/sound/forecast")["inspect_by"])) >= 2
+    assert (
+        words(page).count(day(served.get("/v1/inspections", joint="sound")["items"][0]["due"])) >= 2
+    )
     assert re.findall(r"<h2>(\w+) <span", page)[0] == "worn"
     assert not re.search(r'<script|src=|href="(?!#|data:)', page)
 
