@@ -129,19 +129,17 @@ def advise(
     raised_ns: int,
     now_ns: int,
 ) -> tuple[Advice, int | None]:
-    """With the time by which to act. `due_ns` is that of the joint's next inspection, unless it has failed.
+    """With the time by which to act.
 
-    `latest` has the joint's present metrics, and `inspected` says that it has been inspected since
-    this alert last became worse.
+    `latest` has the joint's present metrics. `due_ns` is its next inspection, or None if it has
+    failed. `inspected` says that it has been inspected since this alert last became worse.
     """
     what, certainty = _meaning(alert, latest)
     figures = [_figure(cause, latest) for cause in alert.causes]
     if alert.state == "resolved":
         action, due_ns = "Nothing more needs doing about this alert.", None
     elif alert.kind in INSPECTED_KINDS and due_ns is None:
-        action = (
-            "It is recorded as failed. Take its load off, and record its repair when that is done."
-        )
+        action = "It has failed. Take its load off, and record its repair when that is done."
     elif alert.kind in INSPECTED_KINDS:
         assert due_ns is not None
         action = _inspection(alert, _when(due_ns, now_ns), inspected)

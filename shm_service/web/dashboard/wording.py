@@ -69,7 +69,6 @@ _BASES = {
 }
 # Names of fields and models, as the models' own warnings give them.
 _SPELT_OUT = {
-    "allowed_debond": "the allowed debond",
     "arm_mm": "free arm length",
     "apparent_per_degc": "its apparent reading per degree",
     "burst_duty": "share of cycles logged",

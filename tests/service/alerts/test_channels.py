@@ -28,9 +28,10 @@ def tls(certificate):
 
 @pytest.fixture
 def send(embedded):
+    hook = add_webhook(embedded)
+
     def attempt(url=f"mailto:{TO}", joint="j1", **settings):
-        hook = add_webhook(embedded)
-        Joint(joint, database=embedded).lose(0, 0.3)
+        Joint(joint, database=embedded).lose(0.3)
         notice = queued(embedded, hook)[-1].model_dump_json()
         job = Job(1, "msg_1", "claim", hook.id, "json", notice, url, ())
         return channels.attempt(job, Settings(smtp_from=SENDER, **settings), "https://shm.test")

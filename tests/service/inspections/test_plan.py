@@ -99,7 +99,7 @@ def test_a_missed_date_pages_once_people_have_had_notice(joint, service):
 
 
 @pytest.mark.parametrize(
-    "found", [{"debond_mm": 45}, {"crack_mm": 3}, {"other_damage": True}], ids=lambda f: [*f][0]
+    "found", [{"debond_mm": 45}, {"crack_mm": 3}, {"other_damage": True}], ids=str
 )
 def test_any_finding_alerts_until_it_is_cleared(joint, service, found):
     hook = add_webhook(service.database)
