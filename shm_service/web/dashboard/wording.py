@@ -79,8 +79,6 @@ _SPELT_OUT = {
     "noise_gate": "noise gate",
     "sn_curve": "S-N curve",
     "softening_per_degc": "its softening per degree",
-    "stiffness_law": "stiffness law",
-    "stiffness_pattern": "stiffness pattern",
     "stress_free_temperature_degc": "stress-free temperature",
 }
 _IDENTIFIER = re.compile(rf"\b({'|'.join(_SPELT_OUT)})\b")
@@ -93,7 +91,8 @@ def label(name: str) -> str:
 
 def spelt_out(text: str) -> str:
     """Only known names, since any other word with an underscore may be a channel's or a joint's."""
-    return _IDENTIFIER.sub(lambda name: _SPELT_OUT[name[0]], text)
+    text = _IDENTIFIER.sub(lambda name: _SPELT_OUT[name[0]], text)
+    return text.replace("_", " ") if text.startswith("The models disagree") else text
 
 
 def basis_label(basis: str) -> str:

@@ -189,7 +189,7 @@ def test_the_reference_finds_a_route_and_follows_it_to_its_schema(page):
     page.get_by_label("Find").fill("what-if")
     page.locator("summary:visible", has_text="/what-if").click()
     expect(page.locator("summary:visible", has_text="/v1/alerts")).to_have_count(0)
-    page.get_by_role("link", name="Plan", exact=True).click()
+    page.locator("main").get_by_role("link", name="Plan", exact=True).click()
     expect(page.locator("#schema-Plan").get_by_text("load_factor")).to_be_visible()
 
 
@@ -217,7 +217,7 @@ def test_a_new_installation_is_set_up_from_its_pages(browser, tmp_path):
         page.locator("#joint-form [name=type]").select_option("composite-double-lap")
         page.get_by_role("button", name="Add the joint").click()
         expect(page.locator("#joint-form output")).to_contain_text("Added")
-        page.get_by_label("Structure").fill("tower")
+        page.locator("#joint-form").get_by_label("Structure").fill("tower")
         page.get_by_role("button", name="Add the joint").click()
         expect(page.locator("#joint-form output")).to_contain_text("exists already")
         assert served.get("/v1/joints/first")["structure"] == "bridge"

@@ -130,7 +130,7 @@ def test_the_whole_loop(browser, served, box, size):
     assert 'src="data:image/jpeg' in report
     for part in ("Recommendations", "Found a debond of 45 mm", "Propped", "Signature"):
         assert part in words(report)
-    assert not re.search(r"[a-z]_[a-z]|\de[+-]\d", words(report))
+    assert re.findall(r"\w+_\w+|\de[+-]\d", words(report)) == []
     logged = served.get("/v1/audit", structure=site, actor="operate key")["items"]
     assert [entry["action"] for entry in logged[::-1]] == [
         "alert.acknowledged",
