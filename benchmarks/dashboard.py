@@ -15,6 +15,7 @@ from shm_service.store.alert_tables import alerts
 from shm_service.store.database import open_database
 from shm_service.store.tables import joint_summaries, joints, streams
 from tests.support.dashboard import add, recent
+from tests.support.servers import wait_until
 from tests.support.service import Served
 
 FLEET, STRUCTURES, REPEATS = 10_000, 100, 15
@@ -23,6 +24,7 @@ PAGES = {
     "search": "/?search=joint-77",
     "last_page": f"/?offset={FLEET - 50}",
     "alerts": "/alerts",
+    "plan": "/plan",
     "joint": "/joints/worn",
 }
 
@@ -69,6 +71,7 @@ def measure():
         database = open_database(Settings(data=served.data))
         with closing(database), database.write() as connection:
             copy_joints(connection)
+        wait_until(lambda: served.get("/v1/inspections", limit=1)["total"] == FLEET, "the plan")
         assert f"of {FLEET:,} joints" in served.http.get("/").text
         return {name: timed(served, path) for name, path in PAGES.items()}
 

@@ -43,13 +43,13 @@ def briefed(
     latest = {name: _latest(connection, name, wanted) for name, wanted in metrics.items()}
     found = []
     for alert in alerts:
-        plan = plans.get(alert.joint)
+        plan, raised_ns = plans.get(alert.joint), stamp_ns(alert.recorded_at) or now_ns
         advice, by_ns = advise(
             alert,
             {**latest.get(alert.joint, {}), **(fresh or {})},
-            _due_ns(plan, alert, ahead_of_plan, now_ns) if plan else now_ns,
+            _due_ns(plan, alert, ahead_of_plan, now_ns) if plan else raised_ns,
             plan is not None and _was_inspected(plan, alert),
-            stamp_ns(alert.recorded_at) or now_ns,
+            raised_ns,
             now_ns,
         )
         advice.by = optional_time(by_ns)

@@ -11,6 +11,7 @@ from shm_connectors.errors import InputError
 from shm_connectors.timestamps import format_time
 from shm_service.answers import queries
 from shm_service.errors import UnavailableError
+from shm_service.inspections import items
 from shm_service.joints.registration import JointEvent
 from shm_service.pipeline import joint_events
 from shm_service.store.registry import RecordedEvent
@@ -45,7 +46,7 @@ class EventRow(JointEvent):
     id: int
     recorded: str
     inspection: int | None = Field(
-        None, description="In the answer to a new inspection or repair: its item in the plan."
+        None, description="For an inspection or a repair, the plan's item that holds it."
     )
 
 
@@ -79,7 +80,11 @@ def list_events(
 ) -> Page[EventRow]:
     access.joint(service, id)
     events = service.registry.events(id)
-    return Page.of([_row(event) for event in events[offset:][:limit]], len(events), offset)
+    with service.database.read() as connection:
+        done, _ = items.listed(connection, items.PlanFilter(joints=[id], state="done"))
+    held = {item.event: item.id for item in done}
+    rows = [_row(event, held.get(event.id)) for event in events[offset:][:limit]]
+    return Page.of(rows, len(events), offset)
 
 
 @router.delete("/{event_id}", status_code=204)
@@ -89,7 +94,7 @@ def delete_event(id: str, event_id: RowNumber, service: Service, access: Admin) 
     joint_events.withdraw(service, id, event_id)
 
 
-def _row(recorded: RecordedEvent, item_id: int | None = None) -> EventRow:
+def _row(recorded: RecordedEvent, item_id: int | None) -> EventRow:
     return EventRow.model_construct(
         **dict(recorded.event),
         id=recorded.id,
