@@ -16,6 +16,7 @@ from shm_service.store.tables import assessments
 # A forecast is made at least weekly, and an assessment at least every six hours.
 _RECENT_ASSESSMENTS = 30
 _JOINTS_A_QUERY = 1000
+_NOT_STORED = {"failure_probability"}
 
 
 def briefed(
@@ -88,6 +89,6 @@ def _latest(connection: sa.Connection, joint: str, wanted: Collection[str]) -> d
     found: dict[str, float] = {}
     for document in connection.scalars(query).all():
         found = json.loads(document).get("metrics", {}) | found
-        if found.keys() >= set(wanted):
+        if found.keys() >= set(wanted) - _NOT_STORED:
             break
     return found

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any, Literal
 
 import sqlalchemy as sa
@@ -134,21 +133,18 @@ def visits(
     query = PLANNED.where(unbooked)
     if structures:
         query = query.where(joints.c.structure.in_(structures))
-    first = sa.func.min(_item.due_ns).over(partition_by=joints.c.structure).label("first_ns")
-    each = query.add_columns(first).subquery()
-    start = sa.case((each.c.first_ns > now_ns, each.c.first_ns), else_=now_ns)
-    soon = sa.select(each).where(each.c.due_ns - start <= int(within_days * DAY_NS))
-    rows = connection.execute(soon.order_by(each.c.first_ns, each.c.structure, each.c.due_ns)).all()
-    kept = set(list(dict.fromkeys(row.structure for row in rows))[:most])
-    found = groupby(
-        _shown(connection, [row for row in rows if row.structure in kept], now_ns),
-        lambda item: item.structure,
-    )
-    return [
-        Visit(structure=name, by=items[0].due, inspections=items)
-        for name, group in found
-        for items in [list(group)]
-    ]
+    first = sa.func.min(_item.due_ns)
+    # Grouped by the bare column, SQLite walks its index and takes several times as long.
+    named = joints.c.structure.concat(sa.literal_column("''")).label("name")
+    firsts = query.with_only_columns(named, first).group_by(named).order_by(first, named)
+    found = []
+    for name, first_ns in connection.execute(firsts.limit(most)).all():
+        last_ns = max(first_ns, now_ns) + int(within_days * DAY_NS)
+        soon = query.where(joints.c.structure == name, _item.due_ns <= last_ns)
+        rows = connection.execute(soon.order_by(_item.due_ns, _item.joint)).all()
+        together = _shown(connection, rows, now_ns)
+        found.append(Visit(structure=name, by=format_time(first_ns), inspections=together))
+    return found
 
 
 def _in_state(state: str, now_ns: int) -> sa.ColumnElement[bool]:
