@@ -21,7 +21,7 @@ def limit_lines(view: JointView, metric: str, to_axis: Callable[[float], float])
     if not any(metric in point.metrics for point in view.history):
         return []
     return [
-        _line(f"{severity.capitalize()} limit", severity, "dash", _ABOVE_ITS_START)
+        _line(f"{severity.capitalize()} alert", severity, "dash", _ABOVE_ITS_START)
         | {"xref": "paper", "x0": 0, "x1": 1, "y0": to_axis(limit), "y1": to_axis(limit)}
         for rule in view.rules
         if rule.metric == metric

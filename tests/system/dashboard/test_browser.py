@@ -109,7 +109,7 @@ def test_a_joint_with_geometry_shows_its_debond_and_takes_an_inspection(page, se
     expect(page.locator("#events")).to_contain_text("debond of 14 mm. 1 Jan 2026, 00:05 UTC")
     marks = "chart => chart.layout.shapes.map(shape => shape.label.text)"
     wait_until(lambda: "Inspection" in page.eval_on_selector("#chart-debond", marks), "its mark")
-    assert page.eval_on_selector("#chart-debond", marks)[:2] == ["Warning limit", "Critical limit"]
+    assert page.eval_on_selector("#chart-debond", marks)[:2] == ["Warning alert", "Critical alert"]
     assert not re.search(r"[a-z]_[a-z]|\de[+-]\d", page.inner_text("main"))
 
 
