@@ -1,5 +1,6 @@
 """The words for statuses, models and events, the same on every page and in the report."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -40,6 +41,9 @@ STATUS_WORDS: dict[Status, StatusWords] = {
 WAS_HEALTHY = StatusWords(
     "Was healthy", "unknown", "No limit was crossed, but its readings are more than a week old."
 )
+NEEDS_INSPECTION = StatusWords(
+    "Needs inspection", "warning", "Its readings crossed no limit, but its inspection is overdue."
+)
 
 _NAMES = {
     "sn_curve": "S-N curve",
@@ -63,11 +67,32 @@ _BASES = {
     "traffic": "Its own daily ranges",
     "logger": "The logger's own stiffness",
 }
+# Names of fields and models, as the models' own warnings give them.
+_SPELT_OUT = {
+    "arm_mm": "free arm length",
+    "apparent_per_degc": "its apparent reading per degree",
+    "burst_duty": "share of cycles logged",
+    "fixture_compliance_mm_per_kn": "the fixture's compliance",
+    "in_service_before": "earlier service",
+    "load_level": "usual peak load",
+    "load_per_unit": "load per unit read",
+    "noise_gate": "noise gate",
+    "sn_curve": "S-N curve",
+    "softening_per_degc": "its softening per degree",
+    "stress_free_temperature_degc": "stress-free temperature",
+}
+_IDENTIFIER = re.compile(rf"\b({'|'.join(_SPELT_OUT)})\b")
 _UNITS = {"ue": "µε", "degC": "°C"}
 
 
 def label(name: str) -> str:
     return _NAMES.get(name) or name.replace("_", " ").capitalize()
+
+
+def spelt_out(text: str) -> str:
+    """Only known names, since any other word with an underscore may be a channel's or a joint's."""
+    text = _IDENTIFIER.sub(lambda name: _SPELT_OUT[name[0]], text)
+    return text.replace("_", " ") if text.startswith("The models disagree") else text
 
 
 def basis_label(basis: str) -> str:
