@@ -7,11 +7,20 @@ from shm_connectors.errors import InputError
 from shm_connectors.frame import FRAME_MAGIC, decode_frame
 from shm_connectors.wire_json import decode_json
 
+_LOSS = b"lost: "
+
+
+def loss_notice(reason: str) -> bytes:
+    """What stands in for messages that a broker lost. Decoding it fails with the reason."""
+    return _LOSS + reason.encode()
+
 
 def decode_message(payload: bytes, joint: str | None, max_bytes: int) -> Batch:
     """`joint` is the one that the message's key or topic names, if any."""
     if len(payload) > max_bytes:
         raise InputError(f"has {len(payload)} bytes; the limit is {max_bytes}", "message")
+    if payload.startswith(_LOSS):
+        raise InputError(payload[len(_LOSS) :][:1000].decode(errors="replace"))
     if not payload.startswith(FRAME_MAGIC):
         return decode_json(payload, joint)
     batch = decode_frame(payload, max_bytes)

@@ -135,9 +135,9 @@ def _client_settings(broker):
     return {"bootstrap_servers": broker.address, "api_version": version}
 
 
-def produce(broker, topic, messages):
+def produce(broker, topic, messages, **options):
     """Send (key, value) pairs as a gateway would, with a stock producer."""
-    options = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
+    options |= {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
     with closing(KafkaProducer(**_client_settings(broker), **options)) as producer:
         for sent in [producer.send(topic, value, key) for key, value in messages]:
             sent.get(60)

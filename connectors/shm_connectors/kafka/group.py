@@ -16,6 +16,7 @@ from shm_connectors.kafka.access import (
     ensure_topic,
     reporting_failure,
 )
+from shm_connectors.kafka.undecodable import fault_of, pass_undecodable_batches
 
 _log = logging.getLogger(__name__)
 # Before this version a slow member cannot be told from a dead one.
@@ -39,13 +40,17 @@ class Position:
 
 @dataclass(frozen=True)
 class Message:
-    """`expired_before` counts messages that the broker deleted unread just ahead of this one."""
+    """`expired_before` counts messages that the broker deleted unread just ahead of this one.
+
+    With a `fault`, `value` is a whole record batch that could not be decoded.
+    """
 
     partition: int
     offset: int
     key: bytes | None
     value: bytes
     expired_before: int = 0
+    fault: str | None = None
 
     @property
     def position(self) -> Position:
@@ -109,6 +114,7 @@ class GroupReader:
             "metadata_max_age_ms": _METADATA_AGE_MS,
         }
         self._consumer = connect(KafkaConsumer, access, options)
+        pass_undecodable_batches(self._consumer)
         self._rebalances = _Rebalances(self._consumer)
         with reporting_failure(access):
             self._consumer.subscribe([topic], listener=self._rebalances)
@@ -170,6 +176,13 @@ class GroupReader:
         if records:
             self._next[number] = records[-1].offset + 1
         return [
-            Message(number, one.offset, one.key, one.value or b"", expired if one is first else 0)
+            Message(
+                number,
+                one.offset,
+                one.key,
+                one.value or b"",
+                expired if one is first else 0,
+                fault_of(one),
+            )
             for one in records
         ]

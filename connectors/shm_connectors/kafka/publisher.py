@@ -18,6 +18,8 @@ from shm_connectors.kafka.access import (
 
 # Brokers take about a million bytes a message unless they are told otherwise.
 MAX_MESSAGE_BYTES = 900_000
+# Longer than the producer's own time-outs, which end with its thread if that dies.
+DEADLINE_S = 20.0
 
 
 class Publisher:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from shm_connectors.kafka.access import BrokerError
-from shm_connectors.kafka.publisher import Publisher
+from shm_connectors.kafka.publisher import DEADLINE_S, Publisher
 from shm_service.alerts import events
 from shm_service.pipeline.archive import exports
 from shm_service.pipeline.health.readiness import Health
@@ -22,6 +22,13 @@ def _message(joint: str, document: str) -> tuple[str, bytes]:
     return joint, json.dumps(envelope | json.loads(document)).encode()
 
 
+def _send(publisher: Publisher, messages: list[tuple[str, bytes]]) -> None:
+    try:
+        publisher.publish(messages).result(DEADLINE_S)
+    except TimeoutError:
+        raise BrokerError(f"Kafka did not confirm a message in {DEADLINE_S:g} s") from None
+
+
 def _publish_assessments(database: Database, sweep: exports.Sweep, publisher: Publisher) -> bool:
     if not (leases := sweep.lease()):
         return False
@@ -31,7 +38,7 @@ def _publish_assessments(database: Database, sweep: exports.Sweep, publisher: Pu
             for held in leases
             for document in exports.next_assessments(connection, held)
         ]
-    publisher.publish(messages).result()
+    _send(publisher, messages)
     with database.write() as connection:
         exports.release(connection, leases, written=True)
     return True
@@ -46,7 +53,7 @@ def _publish_alerts(database: Database, publisher: Publisher) -> bool:
         return False
     with database.read() as connection:
         waiting = events.unpublished(connection)
-    publisher.publish([_message(joint, document) for _, joint, document in waiting]).result()
+    _send(publisher, [_message(joint, document) for _, joint, document in waiting])
     with database.write() as connection:
         events.mark_published(connection, [sequence for sequence, _, _ in waiting])
         exports.release(connection, [held], written=False)

@@ -2,13 +2,15 @@
 
 import queue
 import threading
-from concurrent.futures import Future
+import time
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
 
 from shm_connectors.batch import Batch
 from shm_connectors.cutting import cut
 from shm_connectors.frame import encode_frame
 from shm_connectors.kafka.access import BrokerError, KafkaAccess
-from shm_connectors.kafka.publisher import MAX_MESSAGE_BYTES, Publisher
+from shm_connectors.kafka.publisher import DEADLINE_S, MAX_MESSAGE_BYTES, Publisher
 from shm_connectors.kafka.watch import TopicWatch
 from shm_service.errors import UnavailableError
 from shm_service.pipeline.health.readiness import Health
@@ -32,7 +34,10 @@ def kafka_access(settings: FleetSettings) -> KafkaAccess:
 
 
 class KafkaLog:
-    """`append` never waits on the broker, and its future resolves only once the broker has it."""
+    """`append` never waits on the broker, and its future resolves only once the broker has it.
+
+    Whatever the client does, the future fails at the deadline.
+    """
 
     def __init__(self, settings: FleetSettings, health: Health) -> None:
         self.end_offsets: dict[int, int] = {}
@@ -44,6 +49,9 @@ class KafkaLog:
         self._queue: queue.SimpleQueue[tuple[Batch, Future[Receipt]] | None] = queue.SimpleQueue()
         self._sender = threading.Thread(target=self._send_all, name="kafka-log", daemon=True)
         self._sender.start()
+        self._deadlines: dict[Future[Receipt], float] = {}
+        self._overdue, self._closed = threading.Event(), threading.Event()
+        threading.Thread(target=self._keep_deadlines, name="kafka-deadlines", daemon=True).start()
         health.expect("kafka", required=True)
 
     def append(self, batch: Batch) -> Future[Receipt]:
@@ -52,6 +60,8 @@ class KafkaLog:
         if outage := self._outage:
             _refuse(future, outage)
         else:
+            self._deadlines[future] = time.monotonic() + DEADLINE_S
+            future.add_done_callback(self._deadlines.pop)
             self._queue.put((batch, future))
         return future
 
@@ -68,10 +78,20 @@ class KafkaLog:
 
     def close(self) -> None:
         self._queue.put(None)
-        self._sender.join()
+        self._sender.join(DEADLINE_S)
         if self._publisher is not None:
             self._publisher.close()
         self._close_watch()
+        self._closed.set()
+
+    def _keep_deadlines(self) -> None:
+        closed = False
+        while not closed:
+            closed = self._closed.wait(0.5)
+            for future, deadline in self._deadlines.copy().items():
+                if closed or time.monotonic() > deadline:
+                    self._overdue.set()
+                    _refuse(future, BrokerError(f"Kafka did not confirm it in {DEADLINE_S:g} s"))
 
     def _close_watch(self) -> None:
         watch, self._watch = self._watch, None
@@ -91,15 +111,24 @@ class KafkaLog:
                         return
                     _refuse(entry[1], error)
             except Exception as error:
-                future.set_exception(error)
+                _fail(future, error)
 
     def _send(self, batch: Batch, future: Future[Receipt]) -> None:
         def settle(sent: Future[None]) -> None:
             if error := sent.exception():
                 _refuse(future, error)
             else:
-                future.set_result(Receipt(len(batch), queued=len(batch)))
+                with suppress(InvalidStateError):
+                    future.set_result(Receipt(len(batch), queued=len(batch)))
 
+        if future.done():
+            return
+        if self._overdue.is_set():
+            # The producer may be stuck for good.
+            self._overdue.clear()
+            stuck, self._publisher = self._publisher, None
+            if stuck is not None:
+                stuck.close()
         self._publisher = self._publisher or Publisher(*self._topic)
         messages = [(batch.joint, frame) for frame in _frames(batch)]
         self._publisher.publish(messages).add_done_callback(settle)
@@ -115,4 +144,10 @@ def _frames(batch: Batch) -> list[bytes]:
 
 
 def _refuse(future: Future[Receipt], error: BaseException) -> None:
-    future.set_exception(UnavailableError(f"the reading log is unavailable: {error}"))
+    _fail(future, UnavailableError(f"the reading log is unavailable: {error}"))
+
+
+def _fail(future: Future[Receipt], error: BaseException) -> None:
+    # The deadline and the broker's answer may both come.
+    with suppress(InvalidStateError):
+        future.set_exception(error)

@@ -15,6 +15,7 @@ import sqlalchemy as sa
 
 from shm_connectors.kafka.access import BrokerError
 from shm_connectors.kafka.group import GroupReader, Message, Position
+from shm_connectors.messages import loss_notice
 from shm_service.errors import UnavailableError
 from shm_service.pipeline.health import counters
 from shm_service.pipeline.health.readiness import Health
@@ -117,7 +118,9 @@ class KafkaWorker:
         for message in messages:
             letter = self._letter(message)
             try:
-                if refusal is not None:
+                if message.fault is not None:
+                    refused.append((letter, f"the record batch cannot be decoded: {message.fault}"))
+                elif refusal is not None:
                     refused.append((letter, refusal))
                 else:
                     batches.append(batch := self._intake.read(letter))
@@ -171,4 +174,4 @@ def _loss_notice(following: Letter, count: int) -> tuple[Letter, str]:
         f"Kafka deleted the {count} messages before {following.origin} unread; "
         "lengthen the topic's retention and have the gateways send them again"
     )
-    return Letter("kafka", following.origin, None, reason.encode()), reason
+    return Letter("kafka", following.origin, None, loss_notice(reason)), reason

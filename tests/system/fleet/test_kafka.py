@@ -1,20 +1,24 @@
 """Kafka as the reading log: gateways, bad messages, slow workers and lost brokers."""
 
+import signal
 import threading
 import time
 from contextlib import ExitStack, closing
 
+import confluent_kafka
 import pytest
 import sqlalchemy as sa
 from kafka import KafkaAdminClient
+from kafka.record import default_records
 
 from shm_connectors.frame import encode_frame
+from shm_connectors.kafka import undecodable
 from shm_connectors.wire_json import encode_json
 from shm_service.answers import queries
 from shm_service.errors import UnavailableError
 from shm_service.joints.registration import JointSpec
 from shm_service.pipeline.health import counters
-from shm_service.pipeline.intake import dead_letters
+from shm_service.pipeline.intake import dead_letters, kafka_log
 from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.state import encode_state
 from shm_service.processor.step import initial_state, step
@@ -112,6 +116,96 @@ def test_gateways_produce_straight_to_the_topic_and_results_are_published(open_s
     assert (events[0][0], events[0][1]["type"]) == ("j", "alert.fired")
     with closing(KafkaAdminClient(bootstrap_servers=tansu.address)) as admin:
         assert len(admin.describe_topics([topic])[0]["partitions"]) == 6
+
+
+def produce_by_librdkafka(broker, topic, codec, values):
+    """One record batch, as a gateway in C, Go or .NET would send it."""
+    options = {"compression.type": codec, "linger.ms": 5000, "partitioner": "murmur2_random"}
+    if broker.api_version:
+        options |= {"api.version.request": False, "broker.version.fallback": "0.9.0.1"}
+    producer = confluent_kafka.Producer({"bootstrap.servers": broker.address} | options)
+    errors = []
+    producer.list_topics(topic, 60)
+    for value in values:
+        producer.produce(topic, value, b"j", on_delivery=lambda error, _: errors.append(error))
+    assert producer.flush(60) == 0 and errors == [None] * len(values)
+
+
+@pytest.mark.parametrize("server", ["tansu", "apache"])
+def test_every_codec_of_a_librdkafka_gateway_is_read(open_service, request, server):
+    broker = request.getfixturevalue(server)
+    service = open_service(settings := kafka_settings(broker))
+    service.start_worker()
+    wait_until(lambda: service.health.readiness().ready, "it is ready")
+    # Kafka 0.9 is older than zstd.
+    codecs = ["gzip", "snappy", "lz4", "none" if broker.api_version else "zstd"]
+    for codec, part in zip(codecs, PARTS, strict=True):
+        halves = map(encode_json, pieces(part, 1500))
+        produce_by_librdkafka(broker, settings["kafka_topic"], codec, list(halves))
+    wait_until(
+        lambda: letters(service) or queries.stream(service, "j").admitted == 8, "all are read"
+    )
+    assert letters(service) == []
+    assert_as_one_pass(service)
+
+
+def test_a_batch_that_cannot_be_decoded_is_a_dead_letter_and_blocks_nothing(
+    open_service, tansu, monkeypatch
+):
+    service = open_service(settings := kafka_settings(tansu) | {"kafka_partitions": 1})
+    topic = settings["kafka_topic"]
+    submit(service, PARTS[:1])
+    with monkeypatch.context() as faulty_gateway:
+        faulty_gateway.setattr(default_records, "lz4_encode", lambda data: b"not lz4")
+        produce(tansu, topic, [(b"j", b"x" * 100)], compression_type="lz4")
+    submit(service, PARTS[1:2])
+    monkeypatch.setattr(undecodable, "MOST_UNPACKED_BYTES", 500_000)
+    produce_by_librdkafka(tansu, topic, "zstd", [bytes(200_000)] * 3)
+    service.start_worker()
+    wait_until(lambda: len(letters(service)) == 2, "both are kept")
+    service.stop()
+
+    # The stored position is now that of a batch that cannot be decoded.
+    successor = open_service(settings)
+    successor.start_worker()
+    submit(successor, PARTS[2:])
+    assert_as_one_pass(successor)
+    garbled, huge = letters(successor)
+    assert "cannot be decoded" in garbled.reason and "more than 500000 bytes" in huge.reason
+    with successor.database.read() as connection:
+        assert dead_letters.load(connection, garbled.id).payload.endswith(b"not lz4")
+
+
+def test_a_batch_that_rotted_on_the_brokers_disk_is_a_dead_letter(open_service, apache):
+    service = open_service(settings := kafka_settings(apache))
+    submit(service, PARTS[:1])
+    produce(apache, settings["kafka_topic"], [(b"j", b"to be spoilt")])
+    submit(service, PARTS[1:])
+    for segment in apache.folder.glob(f"log/{settings['kafka_topic']}-*/*.log"):
+        with segment.open("r+b") as file:
+            if (place := file.read().find(b"to be spoilt")) >= 0:
+                file.seek(place)
+                file.write(b"?")
+    service.start_worker()
+    assert_as_one_pass(service)
+    (letter,) = letters(service)
+    assert "checksum is wrong" in letter.reason
+
+
+def test_an_append_to_a_frozen_broker_fails_at_its_deadline(open_service, apache, monkeypatch):
+    service = open_service(kafka_settings(apache))
+    submit(service, PARTS[:1])
+    apache.process.send_signal(signal.SIGSTOP)
+    try:
+        with monkeypatch.context() as hurry:
+            hurry.setattr(kafka_log, "DEADLINE_S", 0.5)
+            with pytest.raises(UnavailableError, match=r"did not confirm it in 0\.5 s"):
+                submit(service, PARTS[1:2])
+    finally:
+        apache.process.send_signal(signal.SIGCONT)
+    submit(service, PARTS[1:])
+    service.start_worker()
+    assert_as_one_pass(service)
 
 
 def test_a_message_that_the_store_fails_on_blocks_no_other(open_service, apache):
