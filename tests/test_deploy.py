@@ -51,6 +51,7 @@ def test_the_image_runs_the_service_and_not_as_root(settings_from):
     settings = settings_from(IMAGE_ENV)
     assert json.loads(instruction("ENTRYPOINT")) == ["shm"]
     parse_command(json.loads(instruction("CMD")))
+    assert parse_command(json.loads(instruction("RUN"))[1:]) == {}
     assert int(instruction("USER")) > 0
     assert f":{settings.port}/readyz" in instruction("HEALTHCHECK")
     allowed = re.findall(r"^!(.*)$", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.M)

@@ -15,6 +15,7 @@ from shm_service.pipeline.archive.held import admit_held, admit_or_hold
 from shm_service.pipeline.health.pulse import Pulse
 from shm_service.pipeline.health.readiness import Health
 from shm_service.pipeline.health.stalls import end_stalled_sessions
+from shm_service.pipeline.health.warmth import Warmth
 from shm_service.pipeline.intake.ingest import SPEC_RENEWAL_S, Ingest
 from shm_service.pipeline.intake.messages import Intake
 from shm_service.pipeline.second_process import SecondProcess
@@ -117,8 +118,10 @@ class Runtime:
     def start_processing(self, after_pass: Callable[[], None] = lambda: None) -> None:
         """Start the scheduler, which is the part of that work that grows with the fleet."""
         alive = self._pulse.expect("scheduler")
+        warmth = Warmth(self.health)
 
         def run_round() -> bool:
+            warmth.ensure()
             alive()
             if self._second.is_working:
                 self._scheduler.stand_down()

@@ -6,13 +6,13 @@ totals would lose a cycle that is worth 1e-12 of life.
 
 import math
 
-import numba
 import numpy as np
 
 from shm_models.arrays import FloatArray
+from shm_models.compiling import cached
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def add_exactly(total: float, carry: float, increment: float) -> tuple[float, float]:
     """Kahan's sum: `carry` keeps what is too small to show in `total`."""
     corrected = increment + carry
@@ -20,7 +20,7 @@ def add_exactly(total: float, carry: float, increment: float) -> tuple[float, fl
     return result, corrected - (result - total)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def marco_starkey_step(damage: float, used: float, exponent: float) -> tuple[float, float]:
     """The damage that the life fraction `used` adds, and the fraction that was left before it."""
     if damage >= 1:
@@ -33,7 +33,7 @@ def marco_starkey_step(damage: float, used: float, exponent: float) -> tuple[flo
     return damage * math.expm1(exponent * math.log1p(used / fraction)), 1 - fraction
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def _ln_life_fraction(ln_wear: float, alpha: float, growth: float) -> float:
     """Solve alpha · exp(growth · x) · ln x = ln_wear for ln x."""
     plain = ln_wear / alpha
@@ -55,7 +55,7 @@ def _ln_life_fraction(ln_wear: float, alpha: float, growth: float) -> float:
     return guess
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def reserve_step(
     lost: float, span: float, used: float, alpha: float, beta: float, growth: float
 ) -> tuple[float, float]:
@@ -87,7 +87,7 @@ def reserve_step(
     return -(span - lost) * math.expm1(beta * math.log1p(-added / unworn)), left
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def cycle_mix_loss(ln_factor: float, power: float, strength: float) -> float:
     """C_m from `CycleMix.terms`, never more than the strength there is."""
     if strength <= 0:
@@ -96,7 +96,7 @@ def cycle_mix_loss(ln_factor: float, power: float, strength: float) -> float:
     return math.exp(min(ln_factor - power * ln_strength, ln_strength))
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def marco_starkey_life(
     damage: float, counts: FloatArray, lives: FloatArray, exponents: FloatArray
 ) -> float:
@@ -116,7 +116,7 @@ def marco_starkey_life(
             return cycles
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def reserve_life(
     lost: float,
     static_strength: float,

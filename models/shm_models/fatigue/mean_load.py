@@ -3,11 +3,11 @@
 import math
 from typing import Literal
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shm_models.arrays import FloatArray
+from shm_models.compiling import cached
 from shm_models.errors import ModelInputError
 from shm_models.fatigue._checks import require_positive
 
@@ -15,7 +15,7 @@ MeanLoadRule = Literal["goodman", "gerber", "none"]
 MEAN_LOAD_POWERS: dict[MeanLoadRule, int] = {"none": 0, "goodman": 1, "gerber": 2}
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def equivalent_peak(
     load_range: float, mean: float, load_ratio: float, static_strength: float, power: int
 ) -> float:

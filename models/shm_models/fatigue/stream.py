@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shm_models.arrays import FloatArray
+from shm_models.compiling import cached
 from shm_models.errors import ModelInputError
 from shm_models.fatigue._checks import require_finite, require_not_negative
 from shm_models.fatigue.damage_steps import (
@@ -103,7 +103,7 @@ def _constants(section: FatigueSection) -> _Constants:
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def _apply_spectrum(
     sums: _Sums,
     ranges: FloatArray,

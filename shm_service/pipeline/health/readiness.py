@@ -31,8 +31,8 @@ class Health:
         self._database = database
         self._checks: dict[str, Check] = {}
 
-    def expect(self, part: str, *, required: bool) -> None:
-        self._checks[part] = Check(False, required, "not connected yet")
+    def expect(self, part: str, *, required: bool, detail: str = "not connected yet") -> None:
+        self._checks[part] = Check(False, required, detail)
 
     def report(self, part: str, problem: object | None) -> None:
         """Record that a part works, or why not. Only a change is logged."""

@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from shm_models.compiling import cached
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _INNER: dict[str, Any] = {
     "nogil": True,
@@ -20,7 +22,7 @@ _INNER: dict[str, Any] = {
 
 def kernel(function: _Function) -> _Function:
     """For code that makes no arrays. Reference counts on array views would double its time."""
-    return cast(_Function, njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return cached(function, error_model="numpy", _nrt=False)
 
 
 def inner_kernel(function: _Function) -> _Function:
@@ -36,4 +38,4 @@ def comparing_kernel(function: _Function) -> _Function:
 
 def array_kernel(function: _Function) -> _Function:
     """For code that returns new arrays."""
-    return cast(_Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cached(function, error_model="numpy")

@@ -4,12 +4,13 @@ import numpy as np
 from numba import njit
 
 from shm_models.arrays import FloatArray
+from shm_models.compiling import cached
 
 # Samples taken at a time, so that their turning points stay in the first-level cache.
 _BLOCK = 2048
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _turning_points(block: FloatArray, last: float, rising: bool, points: FloatArray) -> int:
     """Write the extremes of `block`, which follows `last`, ending with its final value."""
     irregular = block[0] == last or not abs(block[0]) < np.inf
@@ -38,7 +39,7 @@ def _turning_points(block: FloatArray, last: float, rising: bool, points: FloatA
     return int(found) + 1
 
 
-@njit(cache=True, nogil=True)
+@cached
 def close_cycles(
     residue: FloatArray, signal: FloatArray, limit: int, final: bool
 ) -> tuple[FloatArray, FloatArray, int, int]:
@@ -93,7 +94,7 @@ def close_cycles(
     return stack[bottom:top].copy(), table, found, missing
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(nogil=True, inline="always")
 def _record(table: FloatArray, found: int, start: float, end: float, count: float) -> int:
     at = np.uint64(found)
     table[0, at] = abs(start - end)

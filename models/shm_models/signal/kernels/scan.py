@@ -3,7 +3,7 @@
 numba's cache notices edits to this file only, so it carries a digest of the kernels that it
 calls. A test keeps that up to date.
 
-Digest: d3878117d2df
+Digest: e79c368236ed
 """
 
 import math
