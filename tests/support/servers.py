@@ -221,13 +221,27 @@ class Mosquitto(Server):
         super().__init__()
         self.url = f"mqtt://{self.address}"
         (self.folder / "mosquitto.conf").write_text(
-            f"user {getpass.getuser()}\n"
-            f"persistence true\npersistence_location {self.folder}/\nmax_queued_messages 0\n"
-            f"listener {self.port} {LOOPBACK}\n{settings}\n"
+            f"user {getpass.getuser()}\nlistener {self.port} {LOOPBACK}\n{settings}\n"
         )
 
     def command(self):
         return [self.program, "-c", "mosquitto.conf"]
+
+
+class Alertmanager(Server):
+    def __init__(self):
+        self.program = require("prometheus-alertmanager")
+        super().__init__()
+        self.url = f"http://{self.address}/api/v2/alerts"
+        (self.folder / "config.yml").write_text("route: {receiver: a}\nreceivers: [{name: a}]\n")
+
+    def command(self):
+        places = ["--config.file=config.yml", "--storage.path=data"]
+        listeners = [f"--web.listen-address={self.address}", "--cluster.listen-address="]
+        return [self.program, *places, *listeners]
+
+    def active(self):
+        return httpx.get(self.url, trust_env=False).raise_for_status().json()
 
 
 class Tansu(Server):
