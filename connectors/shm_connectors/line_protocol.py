@@ -3,6 +3,7 @@
 The joint or logger is the `joint` tag, the `logger` tag, or else the measurement. Each numeric
 field is a channel, except that one named `value` takes the name of the `channel` tag, if any.
 Other tags carry no readings. Nor do text and boolean fields, unless they are declared channels.
+A NaN is a missing value.
 """
 
 import math
@@ -28,20 +29,25 @@ _NANOSECONDS = {
     "h": 3600 * 10**9,
 }
 _KEPT_FAULTS = 5
+_BLANK = b" \t\r"
 
 # Possessive repeats, so that no line makes a match backtrack.
-_NAME = r"(?:\\[ ,=]|[^ ,=])++"
-_VALUE = r'"(?:\\.|[^"\\])*+"|[^ ,"]++'
+_NAME = r"(?:\\[ ,=]|[^ ,=\n])++"
+_TEXT = r'"(?:\\[\s\S]|[^"\\])*+"'
+_VALUE = rf'{_TEXT}|[^ ,"\n]++'
 _PAIR = rf"{_NAME}=(?:{_VALUE})"
-_MEASUREMENT = r"(?:\\[ ,]|[^ ,])++"
+_MEASUREMENT = r"(?:\\[ ,]|[^ ,\n])++"
 _LINE = re.compile(
     rf"({_MEASUREMENT}(?:,{_NAME}={_NAME})*+) ++({_PAIR}(?:,{_PAIR})*+)(?: ++(-?[0-9]{{1,19}}))?"
 )
+# As far as the first line break that is not in a text field.
+_RECORD = re.compile(rf"(?:={_TEXT}|\\.|.)*+".encode())
 _SERIES = re.compile(rf"({_MEASUREMENT})(.*)")
 _TAG = re.compile(rf",({_NAME})=({_NAME})")
 _FIELD = re.compile(rf"({_NAME})=({_VALUE})")
 _FLOAT = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 _INTEGER = re.compile(r"-?[0-9]{1,19}i|[0-9]{1,20}u")
+_NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
 _ESCAPE = re.compile(r"\\([ ,=])")
 _BOOLEANS = frozenset(["t", "T", "true", "True", "TRUE", "f", "F", "false", "False", "FALSE"])
 
@@ -93,10 +99,7 @@ def parse_lines(
     joints: dict[str, dict[str, dict[int, float]]] = {}
     series: dict[str, tuple[str, str]] = {}
     known: dict[str, Declared] = {}
-    for number, raw in enumerate(body.removeprefix(b"\xef\xbb\xbf").split(b"\n"), start=1):
-        raw = raw.strip(b" \t\r")
-        if not raw or raw.startswith(b"#"):
-            continue
+    for number, raw in _records(body.removeprefix(b"\xef\xbb\xbf")):
         try:
             key, fields, stamp = _split(raw)
             if key not in series:
@@ -106,11 +109,17 @@ def parse_lines(
             if joint not in known and len(known) < limits.joints:
                 known[joint] = declared(joint)
             its = known.get(joint) or Declared()
-            if readings := list(_readings(fields, channel, its.channels)):
+            readings = list(_readings(fields, channel, its.channels))
+            infinite = next((name for name, value in readings if math.isinf(value)), None)
+            if infinite is not None:
+                readings = [reading for reading in readings if math.isfinite(reading[1])]
+            if readings:
                 if joint not in joints and len(joints) >= limits.joints:
                     raise InputError(f"one request may name {limits.joints} joints")
                 most = its.most_channels or limits.channels
                 _add(joints.setdefault(joint, {}), time_ns, readings, most)
+            if infinite is not None:
+                raise InputError(f"{infinite[:80]} is infinite; any other fields are stored")
         except InputError as error:
             lines.add_fault(InputError(str(error), f"line {number}"))
     axes = {joint: _time_axis(channels) for joint, channels in joints.items() if channels}
@@ -118,6 +127,28 @@ def parse_lines(
         raise InputError(f"has {values} times × channels; the limit is {limits.values}", "body")
     lines.batches = [_batch(joint, time_ns, joints[joint]) for joint, time_ns in axes.items()]
     return lines
+
+
+def _records(body: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each point with the number of its line. A text field may hold line breaks."""
+    end = taken = searched = 0
+    for number, line in enumerate(body.split(b"\n"), start=1):
+        start, end = end, end + len(line) + 1
+        raw = line.strip(_BLANK)
+        if start < taken or not raw or raw.startswith(b"#"):
+            continue
+        if start >= searched and b'="' in raw and not _is_point(raw):
+            record = _RECORD.match(body, start)
+            assert record
+            searched = record.end()
+            # A quote that was merely left open must not take the next lines with it.
+            if _is_point(whole := record[0].strip(_BLANK)):
+                raw, taken = whole, searched
+        yield number, raw
+
+
+def _is_point(raw: bytes) -> bool:
+    return _LINE.fullmatch(raw.decode(errors="replace")) is not None
 
 
 def _split(raw: bytes) -> tuple[str, str, str | None]:
@@ -163,12 +194,13 @@ def _readings(
             text = text.strip('"').strip()
         if _FLOAT.fullmatch(text):
             value = float(text)
-            if math.isinf(value):
-                raise InputError(f"field {name[:80]} is infinite")
         elif _INTEGER.fullmatch(text):
             value = float(whole := int(text[:-1]))
             if value != whole:
                 raise InputError(f"field {name[:80]} is too large to be stored exactly")
+        elif _NOT_FINITE.fullmatch(text):
+            if math.isnan(value := float(text)):
+                continue
         else:
             raise InputError(f"field {name[:80]} is not a number; leave a missing value out")
         yield channel, value

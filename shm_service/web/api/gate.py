@@ -23,6 +23,8 @@ KEY_COOKIE = "shm_key"
 SIGN_IN_PATH = "/sign-in"
 
 _PUBLIC_PATHS = {"/healthz", "/readyz", "/ping", SIGN_IN_PATH, "/sign-out", "/favicon.ico"}
+# InfluxDB 1.x clients may send `?u=USER&p=KEY`. Proxies log addresses, so no other route takes it.
+_INFLUX_1_PATHS = {"/write", "/query"}
 _KEYS_AGE_S = 1.0
 _NOBODY = Access("nobody", frozenset())
 
@@ -146,6 +148,8 @@ def _secret(request: HTTPConnection, headers: Mapping[str, str]) -> str | None:
             return base64.b64decode(value).decode().partition(":")[2]
         except ValueError:
             return None
+    if request.scope["path"] in _INFLUX_1_PATHS and (password := request.query_params.get("p")):
+        return password
     return request.cookies.get(KEY_COOKIE)
 
 

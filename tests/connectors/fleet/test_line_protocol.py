@@ -37,6 +37,8 @@ def points(lines):
         (f"# comment\r\n\r\n  m a=1   {T} \r\n", {("m", "a", T): 1}),
         ("m a=1", {("m", "a", NOW): 1}),
         (f"m a=1 {T}\nm a=1 {T}", {("m", "a", T): 1}),
+        (f'm a=1,note="x\n\n# y\r\nm a=5 {T}\\\n",b=2 {T}\r', {("m", "a", T): 1, ("m", "b", T): 2}),
+        (f"m a=NaN,b=1,c=-nan {T}\nm a=nan {T + 1}", {("m", "b", T): 1}),
         (f'm note="only text" {T}', {}),
     ],
 )
@@ -66,7 +68,7 @@ def test_each_precision(precision, unit_ns):
         ("m a=1 1767225600", "before 1980; set `precision`"),
         (f"m a=1 {T // 1000}", "before 1980; set `precision`"),
         ("m a=1 9999999999999999999", "after 2200"),
-        (f"m b=1,a=NaN {T}", "field a is not a number"),
+        (f"m b=1,a=NaNa {T}", "field a is not a number"),
         (f"m a=1_0 {T}", "not a number"),
         (f"m a=1e999 {T}", "infinite"),
         (f"m a=9007199254740993i {T}", "too large"),
@@ -84,6 +86,18 @@ def test_a_bad_line_is_named_and_leaves_nothing_but_the_good_ones(line, cause):
     (fault,) = lines.first_faults
     assert fault.field == "line 2" and cause in fault.message
     assert points(lines) == {("m", "a", T): 7, ("m", "a", T + 1): 9}
+
+
+def test_an_infinite_field_is_named_and_the_rest_of_its_line_is_kept():
+    lines = parse(f"m a=+Inf,b=1 {T}")
+    assert points(lines) == {("m", "b", T): 1} and "a is infinite" in str(lines.first_faults[0])
+
+
+def test_lines_keep_their_numbers_after_a_line_break_and_an_open_quote_takes_none():
+    text = f'm a=1,s="x\ny" {T}\nm s="open {T}\nm a=2 {T + 1}\nm a=3,s="z" {T + 2}'
+    lines = parse(text)
+    assert list(points(lines).values()) == [1, 2, 3]
+    assert [fault.field for fault in lines.first_faults] == ["line 3"]
 
 
 def test_limits_and_precision_are_named():
@@ -128,3 +142,8 @@ def test_a_long_line_does_not_make_the_parser_backtrack(piece):
     # With a quadratic match these would run into the suite's time-out.
     for start in ("", "m", "m a=", 'm a="'):
         assert parse(start + piece * 200_000 + '="').fault_count <= 1
+
+
+@pytest.mark.parametrize("line", ['m a="', 'm a=",b="x",c="', 'm a=\\",b="'])
+def test_many_open_quotes_do_not_make_the_parser_search_again(line):
+    assert parse(f"{line}\n" * 50_000).batches == []

@@ -90,6 +90,23 @@ def test_a_refused_batch_is_set_aside_and_blocks_nothing(served, client, tmp_pat
     assert raised.value.status == 404
 
 
+@pytest.mark.parametrize(
+    ("joint", "body", "strains"),
+    [
+        ("bom", "\ufeffbom sg1=1,f=2 1773482400\nbom sg1=3,f=4 1773482401\n", [1, 3]),
+        ("q", 'q sg1="101.5",f="2.5" 1773482400\nq sg1="102.5",f="2.6" 1773482401', [101.5, 102.5]),
+        ("n", 'n sg1=1,log="a\nb" 1773482400\nn sg1=2,f=NaN 1773482401', [1, 2]),
+    ],
+)
+def test_line_protocol_as_gateways_really_write_it(served, joint, body, strains):
+    served.register(joint)
+    assert served.http.post("/api/v2/write?precision=s", content=body).status_code == 204
+    state_at(served, joint, 2)
+    assert raw_readings(served, joint)["sg1"][1] == strains
+    words = served.http.post("/write", content=f'{joint} sg1="overrange"')
+    assert words.status_code == 400 and "sg1 is not a number" in words.text
+
+
 def test_a_backup_taken_under_writes_restores_to_a_working_service(served, tmp_path):
     served.register("saved")
     whole = ageing("saved")
@@ -153,12 +170,17 @@ def test_keys_guard_line_protocol_and_a_wrong_one_keeps_the_spool(tmp_path):
         served.register("theirs", structure="other")
         admin, held = key("admin"), key("ingest", "rig")
         wait_until(lambda: served.http.get("/metrics").status_code == 401, "keys are needed")
-        assert served.http.get("/readyz").status_code == 200
+        wait_until(lambda: served.http.get("/readyz").status_code == 200, "it is ready")
         assert served.http.post("/write", content="ours f=1").status_code == 401
         with InfluxDBClient(served.url, held, org="any") as influx:
             influx.write_api(SYNCHRONOUS).write("any", record="ours f=1")
         foreign = served.http.post("/write", content="m,joint=theirs f=1", auth=("telegraf", held))
         assert foreign.status_code == 400
+        by_query = {"u": "telegraf", "p": held, "q": "CREATE DATABASE any"}
+        assert served.http.post("/query", params=by_query).status_code == 200
+        assert served.http.post("/write", params=by_query, content="ours f=NaN").status_code == 204
+        assert served.http.post("/write?u=a&p=wrong", content="ours f=1").status_code == 401
+        assert served.http.get("/v1/joints", params={"p": admin}).status_code == 401
         with Client(served.url, "wrong") as client, Sender(client, tmp_path / "spool") as sender:
             sender.add_batch(ageing("ours", cycles=1))
             assert not sender.flush() and sender.refusals() == []
