@@ -2,7 +2,11 @@
 
 import math
 import re
+import time
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -13,7 +17,8 @@ import msgspec
 import numpy as np
 from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
-from urllib3.exceptions import HTTPError
+from urllib3.exceptions import HTTPError, InvalidHeader
+from urllib3.util import Retry
 
 from shm_connectors.batch import Batch, merge
 
@@ -21,6 +26,12 @@ _READINGS = "shm_reading"
 # A time step at which every channel was missing, which line protocol has no value for.
 _GAPS = "shm_gap"
 _LINES_A_WRITE = 10_000
+# InfluxDB 3 answers all the writes of one second together, when it flushes its log.
+WRITES_AT_ONCE = 25
+_LONGEST_PAUSE_S = 3600
+# InfluxDB 3 Core makes a file for every ten minutes, and a shorter page would need no fewer.
+_SHORTEST_PAGE_NS = 600 * 10**9
+_NOT_ABOUT_THE_QUERY = (None, 401, 403, 429, 502, 503, 504)
 _TIMEOUT_MS = 30_000
 # The versions disagree on backslashes, and none takes a line break in a name.
 _UNSAFE = re.compile(r"[%\\\x00-\x1f\x7f]")
@@ -28,11 +39,15 @@ _DELIMITER = re.compile(r"([ ,=])")
 
 
 class InfluxError(ConnectionError):
-    """InfluxDB did not do what was asked. `status` is None if it gave no answer."""
+    """InfluxDB did not do what was asked. `status` is None if it gave no answer.
 
-    def __init__(self, message: str, status: int | None = None) -> None:
+    `retry_after_s` is the pause that it asked for, if any.
+    """
+
+    def __init__(self, message: str, status: int | None = None, retry_after_s: float = 0) -> None:
         super().__init__(message)
         self.status = status
+        self.retry_after_s = retry_after_s
 
 
 @dataclass(frozen=True)
@@ -104,7 +119,14 @@ def reading_lines(batch: Batch) -> Iterator[bytes]:
         yield from map(line.__mod__, points)
     if empty.any():
         series = _series(_GAPS, {"joint": batch.joint}).encode()
-        yield from (series + b" value=1.0 " + time for time in _numerals(batch.time_ns[empty]))
+        yield from (series + b" value=1.0 " + stamp for stamp in _numerals(batch.time_ns[empty]))
+
+
+def _retry_after_s(headers: Mapping[str, str] | None) -> float:
+    with suppress(InvalidHeader, OverflowError, ValueError):
+        asked = (headers or {}).get("Retry-After", "0")
+        return min(Retry().parse_retry_after(asked), _LONGEST_PAUSE_S)
+    return 0
 
 
 class Influx:
@@ -119,7 +141,10 @@ class Influx:
             timeout=_TIMEOUT_MS,
             auth_basic=basic,
             ssl_ca_cert=access.ca_file and str(access.ca_file),
+            connection_pool_maxsize=2 * WRITES_AT_ONCE,
         )
+        # By route: when a pause that the server asked for ends, and its answer.
+        self._pauses: dict[str, tuple[float, InfluxError]] = {}
 
     def close(self) -> None:
         self._client.close()
@@ -130,17 +155,26 @@ class Influx:
     def write(self, lines: Iterable[bytes]) -> None:
         """Store points. One that is written again is overwritten, so a repeat does no harm."""
         remaining = iter(lines)
-        while body := b"\n".join(islice(remaining, _LINES_A_WRITE)):
-            # Nanoseconds are the default, and the versions spell `precision` differently.
-            where = {"db": self._access.database}
-            try:
-                self._call("POST", "/write", where, body)
-            except InfluxError as error:
-                # 1.x alone says this; 3.x creates the database itself, and 2.x needs a bucket.
-                if "database not found" not in str(error):
-                    raise
-                self._query(f"CREATE DATABASE {_quoted(self._access.database)}", "POST")
-                self._call("POST", "/write", where, body)
+        under_way: deque[Future[None]] = deque()
+        with ThreadPoolExecutor(WRITES_AT_ONCE, "influx-write") as pool:
+            while body := b"\n".join(islice(remaining, _LINES_A_WRITE)):
+                while under_way and (under_way[0].done() or len(under_way) == WRITES_AT_ONCE):
+                    under_way.popleft().result()
+                under_way.append(pool.submit(self._write_body, body))
+            for write in under_way:
+                write.result()
+
+    def _write_body(self, body: bytes) -> None:
+        # Nanoseconds are the default, and the versions spell `precision` differently.
+        where = {"db": self._access.database}
+        try:
+            self._call("POST", "/write", where, body)
+        except InfluxError as error:
+            # 1.x alone says this; 3.x creates the database itself, and 2.x needs a bucket.
+            if "database not found" not in str(error):
+                raise
+            self._query(f"CREATE DATABASE {_quoted(self._access.database)}", "POST")
+            self._call("POST", "/write", where, body)
 
     def read(
         self, joint: str, start_ns: int, end_ns: int, only: Collection[str] | None = None
@@ -149,10 +183,8 @@ class Influx:
         pieces = []
         wanted = " OR ".join(_has_tag("channel", name) for name in sorted(only or ()))
         wanted = wanted and f" AND ({wanted})"
-        for series in self._query(
-            f'SELECT "value" FROM {_READINGS}, {_GAPS} WHERE {_is_joint(joint)}{wanted}'
-            f' AND time >= {start_ns:d} AND time <= {end_ns:d} GROUP BY "channel"',
-        ):
+        select = f'SELECT "value" FROM {_READINGS}, {_GAPS} WHERE {_is_joint(joint)}{wanted}'
+        for series in self._paged(select, start_ns, end_ns, ' GROUP BY "channel"'):
             times, values = zip(*series["values"], strict=True)
             channels = {}
             if series["name"] == _READINGS:
@@ -162,11 +194,8 @@ class Influx:
 
     def count(self, joint: str, start_ns: int, end_ns: int) -> int:
         """The number of values that `read` would give."""
-        found = self._query(
-            f'SELECT count("value") FROM {_READINGS} WHERE {_is_joint(joint)}'
-            f" AND time >= {start_ns:d} AND time <= {end_ns:d}",
-        )
-        return int(found[0]["values"][0][1]) if found else 0
+        select = f'SELECT count("value") FROM {_READINGS} WHERE {_is_joint(joint)}'
+        return sum(int(page["values"][0][1]) for page in self._paged(select, start_ns, end_ns))
 
     def delete(self, measurement: str, joint: str, start_ns: int) -> None:
         """Remove a joint's points from `start_ns` on. InfluxDB 3 cannot, and raises."""
@@ -178,6 +207,30 @@ class Influx:
     def delete_readings(self, joint: str) -> None:
         for measurement in (_READINGS, _GAPS):
             self.delete(measurement, joint, 0)
+
+    def _paged(
+        self, select: str, start_ns: int, end_ns: int, ending: str = ""
+    ) -> Iterator[dict[str, Any]]:
+        """The series of a span, asked for in pages as long as the server allows.
+
+        InfluxDB 3 Core refuses to read more than 432 files. That is 72 hours at best, and its
+        releases word the refusal differently, so any refusal halves the page.
+        """
+        page_ns = end_ns - start_ns + 1
+        while start_ns <= end_ns:
+            last_ns = min(start_ns + page_ns - 1, end_ns)
+            try:
+                found = self._query(
+                    f"{select} AND time >= {start_ns:d} AND time <= {last_ns:d}{ending}"
+                )
+            except InfluxError as error:
+                page_ns = (last_ns - start_ns + 1) // 2
+                if error.status in _NOT_ABOUT_THE_QUERY or page_ns < _SHORTEST_PAGE_NS:
+                    raise
+                continue
+            yield from found
+            start_ns = last_ns + 1
+            page_ns *= 1 if found else 2
 
     def _query(self, statement: str, method: str = "GET") -> list[dict[str, Any]]:
         # Chunked, because a whole answer is silently cut at the server's row limit.
@@ -197,6 +250,8 @@ class Influx:
         return [one for result in results for one in result.get("series", []) if one.get("values")]
 
     def _call(self, method: str, path: str, query: Mapping[str, str], body: bytes = b"") -> bytes:
+        if (pause := self._pauses.get(path)) and (left_s := pause[0] - time.monotonic()) > 0:
+            raise InfluxError(str(pause[1]), pause[1].status, left_s)
         try:
             response = self._client.api_client.call_api(
                 path,
@@ -212,6 +267,9 @@ class Influx:
             detail = error.body or error.reason
             text = detail.decode(errors="replace") if isinstance(detail, bytes) else str(detail)
             message = f"InfluxDB answered {error.status}: {text.strip()[:300]}"
-            raise InfluxError(message, error.status or None) from None
+            refusal = InfluxError(message, error.status or None, _retry_after_s(error.headers))
+            if refusal.retry_after_s:
+                self._pauses[path] = time.monotonic() + refusal.retry_after_s, refusal
+            raise refusal from None
         except (HTTPError, OSError) as error:
             raise InfluxError(f"InfluxDB cannot be reached: {error}") from error

@@ -4,12 +4,13 @@ import json
 import logging
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 from shm_connectors.batch import Batch
-from shm_connectors.influx import Influx, InfluxError, point_line, reading_lines
+from shm_connectors.influx import WRITES_AT_ONCE, Influx, InfluxError, point_line, reading_lines
 from shm_service.pipeline.archive import exports
 from shm_service.pipeline.archive.exports import Lease
 from shm_service.pipeline.archive.influx_series import ASSESSMENTS
@@ -33,6 +34,7 @@ _PLAIN_FIELDS = (
     "temperature",
 )
 _VALUES_AT_ONCE = 500_000
+_VALUES_A_SMALL_BLOCK = 250
 # Longer than a refused joint waits for its next try.
 _REFUSAL_SHOWN_S = 60
 
@@ -75,17 +77,26 @@ class Archiver:
         self._health = health
         self._sweep = exports.Sweep(database, "influxdb", with_readings=True)
         self._refusal, self._refusal_ends = "", 0.0
+        self._values_at_once, self._paused_until = _VALUES_AT_ONCE, 0.0
         health.expect("influxdb", required=False)
 
     def archive_pending(self) -> bool:
         """Copy one slice of some joints' news, and say whether there was any."""
+        if time.monotonic() < self._paused_until:
+            return False
         try:
             self._influx.ping()
             leases = self._sweep.lease()
             self._archive(leases)
         except InfluxError as error:
+            self._paused_until = time.monotonic() + error.retry_after_s
+            if error.retry_after_s or error.status == 429:
+                # A round is written again whole, so it must come to fit the server's quota.
+                self._values_at_once = max(self._values_at_once // 4, 1)
             self._health.report("influxdb", error)
             return False
+        if leases:
+            self._values_at_once = min(2 * self._values_at_once, _VALUES_AT_ONCE)
         refusing = time.monotonic() < self._refusal_ends
         self._health.report("influxdb", self._refusal if refusing else None)
         return bool(leases)
@@ -98,14 +109,16 @@ class Archiver:
             values = 0
             for held in leases:
                 pieces.append(self._next_piece(held))
-                if (values := values + pieces[-1].value_count) >= _VALUES_AT_ONCE:
+                if (values := values + pieces[-1].value_count) >= self._values_at_once:
                     break
             if self._write(pieces) is None:
                 written = pieces
             else:
                 # One joint's points must not hold up the others', so find out whose they are.
-                for piece in pieces:
-                    if refusal := self._write([piece]):
+                with ThreadPoolExecutor(WRITES_AT_ONCE) as pool:
+                    refusals = pool.map(self._write, [[piece] for piece in pieces])
+                for piece, refusal in zip(pieces, refusals, strict=True):
+                    if refusal:
                         self._refusal = f"joint {piece.lease.joint!r}: {refusal}"
                         self._refusal_ends = time.monotonic() + _REFUSAL_SHOWN_S
                         refused.add(piece.lease.joint)
@@ -121,7 +134,9 @@ class Archiver:
             self._withdraw_assessments(held)
         with self._database.read() as connection:
             stream = streams.get(connection, held.joint)
-            batches, sequence = blocks_after(connection, stream, stream.archived)
+            last = stream.archived + max(self._values_at_once // _VALUES_A_SMALL_BLOCK, 1)
+            within = replace(stream, admitted=min(stream.admitted, last))
+            batches, sequence = blocks_after(connection, within, stream.archived)
             documents = exports.next_assessments(connection, held)
         named = [replace(batch, joint=stream.lasting_name) for batch in batches]
         return _Piece(held, sequence, named, documents)

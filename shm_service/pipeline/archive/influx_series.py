@@ -1,5 +1,6 @@
 """InfluxDB as the series store: reading back what was trimmed from the state store."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
@@ -74,4 +75,5 @@ class InfluxArchive:
                     yield replace(batch, joint=joint)
                 start_ns = stop_ns + 1
         except InfluxError as error:
-            raise UnavailableError(f"the series store is unavailable: {error}") from error
+            wait_s = math.ceil(error.retry_after_s) or 5
+            raise UnavailableError(f"the series store is unavailable: {error}", wait_s) from error

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import threading
 import uuid
 from contextlib import closing
 
@@ -10,6 +11,7 @@ import pytest
 from shm_connectors.batch import Batch
 from shm_connectors.influx import Influx, InfluxAccess, InfluxError, point_line, reading_lines
 from tests.support import servers
+from tests.support.influx_limits import InfluxLimits
 
 pytestmark = pytest.mark.fleet
 
@@ -105,3 +107,34 @@ def test_a_password_is_sent_and_never_shown():
         with pytest.raises(InfluxError, match="cannot be reached") as raised:
             wrong.ping()
         assert raised.value.status is None
+
+
+def test_years_are_read_from_a_server_that_reads_72_hours_at_a_time(influx, name):
+    hours = np.concatenate([np.arange(20 * 24), [3 * 8760]])
+    batch = Batch("j", T + 3600 * 10**9 * hours, {"a": hours.astype(float)})
+    with InfluxLimits(influx) as core, closing(Influx(InfluxAccess(core.url, name))) as store:
+        store.write(reading_lines(batch))
+        core.written_ns = batch.time_ns
+        assert_same(store.read("j", 0, batch.end_ns), batch)
+        assert store.count("j", T, batch.end_ns) == len(batch)
+    assert core.refused_queries > 0 and len(core.requests) < 150
+
+
+def test_writes_share_a_flush(influx, name):
+    batch = Batch("j", T + np.arange(40_000), {"a": np.ones(40_000)})
+    with InfluxLimits(influx) as core, closing(Influx(InfluxAccess(core.url, name))) as store:
+        store.write([point_line("m", {}, {"x": 1}, T)])
+        core.flush = threading.Barrier(4, timeout=20)
+        store.write(reading_lines(batch))
+        assert store.count("j", T, batch.end_ns) == len(batch)
+
+
+def test_a_route_that_asked_for_a_pause_is_left_alone(influx, name):
+    with InfluxLimits(influx) as core, closing(Influx(InfluxAccess(core.url, name))) as store:
+        core.most_lines, core.retry_after_s = 0, 600
+        for _ in range(3):
+            with pytest.raises(InfluxError, match="429") as raised:
+                store.write([point_line("m", {}, {"x": 1}, T)])
+            assert 300 < raised.value.retry_after_s <= 600
+        store.ping()
+    assert [path for path, _ in core.requests] == ["/write", "/ping"]

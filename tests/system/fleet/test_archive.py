@@ -13,10 +13,12 @@ from shm_connectors.batch import merge
 from shm_service.answers import queries
 from shm_service.errors import ConflictError, UnavailableError
 from shm_service.joints.registration import JointSpec
+from shm_service.pipeline.archive import archiver
 from shm_service.pipeline.runtime import Runtime
 from shm_service.settings import Settings
 from tests.support.ageing_joint import pieces
 from tests.support.fleet import ageing, as_raw, influx_settings
+from tests.support.influx_limits import InfluxLimits
 from tests.support.servers import Influx, wait_until
 from tests.support.service import STRAIN_AND_LOAD
 
@@ -128,6 +130,21 @@ def test_a_joint_whose_points_are_refused_is_kept_and_holds_up_no_other(service)
     service.ingest.submit(fresh).result()
     wait_until(lambda: caught_up(service, "archived", "new"), "the other is archived")
     assert queries.stream(service, "j").trimmed_ns is None
+
+
+def test_a_backlog_gets_through_a_quota_with_the_pauses_asked_for(tmp_path, influx, monkeypatch):
+    monkeypatch.setattr(archiver, "_VALUES_AT_ONCE", 2000)
+    with InfluxLimits(influx) as cloud, ExitStack() as stack:
+        cloud.most_lines, cloud.retry_after_s = 4500, 2
+        service = Runtime.open(Settings(data=tmp_path, influx_url=cloud.url))
+        stack.callback(service.stop)
+        service.registry.put_joint("j", SPEC)
+        for part in PARTS[:3]:
+            service.ingest.submit(part).result()
+        service.start_worker()
+        wait_until(lambda: caught_up(service, "archived"), "all are in")
+    refused, following, *_ = [when for path, when in cloud.requests if path == "/write"]
+    assert following - refused >= 2
 
 
 def test_each_query_of_the_grafana_dashboard_finds_data(service):
