@@ -173,6 +173,9 @@ def _alertmanager(notice: Notice, base_url: str) -> list[dict[str, Any]]:
     far_off = f"{datetime.fromisoformat(now[:19]) + timedelta(days=3650):%Y-%m-%dT%H:%M:%SZ}"
     entries = []
     for alert in notice.alerts:
+        # Alertmanager keeps the far end if the new one is still ahead by its own clock. An alert
+        # that ends where it starts overlaps nothing, so it always replaces the old.
+        start = min(alert.recorded_at, now, key=datetime.fromisoformat)
         # The severity is a label, so each is an alert of its own there. The other one is ended.
         for severity in ("warning", "critical"):
             current = severity == alert.severity
@@ -191,8 +194,8 @@ def _alertmanager(notice: Notice, base_url: str) -> list[dict[str, Any]]:
                     "summary": alert.title,
                     "description": "\n".join(_alert_lines(alert)),
                 },
-                "startsAt": min(alert.recorded_at, now, key=datetime.fromisoformat),
-                "endsAt": far_off if current and alert.state != "resolved" else now,
+                "startsAt": start,
+                "endsAt": far_off if current and alert.state != "resolved" else start,
                 "generatorURL": _joint_link(alert, base_url),
             }
             entries.append(entry)
