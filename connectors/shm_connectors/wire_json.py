@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import islice
 
 import msgspec
 import numpy as np
@@ -27,6 +28,9 @@ class _Body(msgspec.Struct, forbid_unknown_fields=True):
 _BODY = msgspec.json.Decoder(_Body)
 _ROW = msgspec.json.Decoder(dict[str, str | int | float | bool | None])
 _NUMERAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+# Far more than any logger's channels. Each costs an array, even if it is empty.
+_MOST_KEYS = 20_000
+_KEY_END = re.compile(rb'"\s*+:')
 _VALUES = msgspec.json.Decoder(list[float | None])
 
 
@@ -36,6 +40,8 @@ def decode_json(body: bytes, joint: str | None = None) -> Batch:
     Rows given with their own times may come in any order. One row may come as a flat object.
     """
     body = body.removeprefix(b"\xef\xbb\xbf")
+    if body.count(b":") > _MOST_KEYS and any(islice(_KEY_END.finditer(body), _MOST_KEYS, None)):
+        raise InputError(f"has more than {_MOST_KEYS} keys", "body")
     try:
         document = _BODY.decode(body)
     except (ValueError, msgspec.DecodeError, RecursionError) as error:

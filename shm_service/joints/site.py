@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 from shm_connectors.errors import InputError
 from shm_connectors.units import conversion, quantity_of
 from shm_service.joints import toml_text
+from shm_service.joints.bounds import check_lengths
 from shm_service.joints.logger import LoggerChannel, LoggerSetup, nearest
 from shm_service.joints.registration import ChannelSpec, Document, JointSpec, Name, Role
 from shm_service.joints.rules import Rule, RuleList
@@ -22,6 +23,7 @@ AUTO = "auto"
 # More references show a change sooner, but a joint's work grows as the square of its channels.
 # Up to the first number all are taken; a larger logger, with its many joints, gives the second.
 ALL_REFERENCES_UP_TO, FEW_REFERENCES = 32, 12
+_MOST_JOINTS = 5000
 _PERCENT_TO_MICROSTRAIN = 1e4
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -31,7 +33,7 @@ class _Outline(Document):
     structure: Name | None = None
     rules: RuleList | None = None
     loggers: dict[Name, dict[str, Any]] = Field({}, max_length=200)
-    joints: dict[Name, dict[str, Any]] = Field({}, max_length=5000)
+    joints: dict[Name, dict[str, Any]] = Field({}, max_length=_MOST_JOINTS)
 
 
 _KEYS_BELOW: dict[str, type[BaseModel]] = {"rules": Rule, "channels": ChannelSpec}
@@ -66,6 +68,7 @@ def read_site(text: str, structure: str | None = None) -> Site:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise InputError(f"is not valid TOML: {error}") from None
+    check_lengths(document, "site", longest=_MOST_JOINTS)
     outline = _checked(_Outline, document, text, ())
     if not (named := outline.structure or structure):
         raise InputError('names no structure; add `structure = "NAME"`, or give --structure')

@@ -12,6 +12,7 @@ from shm_models.fatigue.section import FatigueSection
 from shm_models.mechanics.geometry import Geometry
 from shm_models.prognosis.calibration import Calibration
 from shm_models.prognosis.scores import Scores
+from shm_service.joints.bounds import check_json_lengths
 from shm_service.joints.rules import RuleList
 
 
@@ -83,8 +84,9 @@ NO_TYPE = JointType.model_construct()
 
 
 def read_joint_type(path: Path) -> JointType:
+    check_json_lengths(content := path.read_bytes(), str(path))
     try:
-        return JointType.model_validate_json(path.read_bytes())
+        return JointType.model_validate_json(content)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))

@@ -1,5 +1,6 @@
 """One handle on SQLite or PostgreSQL: connections, transactions and migrations."""
 
+import sqlite3
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -16,6 +17,8 @@ from shm_service.settings import Settings
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = 0x73686D
+# The first with RETURNING.
+_OLDEST_SQLITE = (3, 35)
 _NOTICE_A_LOST_SERVER = {
     "connect_timeout": 10,
     "keepalives_idle": 10,
@@ -181,6 +184,14 @@ def _create_engine(url: str) -> sa.Engine:
         )
     if address.get_backend_name() != "sqlite":
         raise InputError("must begin with postgresql:// or sqlite://", "state_url")
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        found, needed = (
+            ".".join(map(str, version)) for version in (sqlite3.sqlite_version_info, _OLDEST_SQLITE)
+        )
+        raise InputError(
+            f"this Python has SQLite {found}, and the store needs {needed} or later; "
+            "use a newer build of Python, or PostgreSQL through SHM_STATE_URL"
+        )
     engine = sa.create_engine(
         address,
         connect_args={"timeout": 30, "isolation_level": None},

@@ -205,7 +205,8 @@ def _days(
         year = year + np.where(year < 70, 2000, 1900)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first_day, next_month = (
-        m.astype("datetime64[D]").astype(np.int64) for m in (months, months + 1)
+        m.astype("datetime64[D]").astype(np.int64)
+        for m in (months, months + np.timedelta64(1, "M"))
     )
     days = first_day + day - 1
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (days < next_month)

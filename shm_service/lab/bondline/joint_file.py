@@ -12,6 +12,7 @@ from shm_models.errors import ModelInputError
 from shm_models.mechanics.checks import require_temperature, require_within
 from shm_models.mechanics.geometry import Geometry
 from shm_models.mechanics.response_tables import LONGEST_DEBOND
+from shm_service.joints.bounds import check_lengths
 
 _LARGEST_LOAD_N = 1e10
 
@@ -90,7 +91,8 @@ class JointFile(Geometry):
 
 def read_joint_file(path: Path) -> JointFile:
     try:
-        return TypeAdapter(JointFile).validate_python(tomllib.loads(decoded(path.read_bytes())))
+        check_lengths(document := tomllib.loads(decoded(path.read_bytes())), str(path))
+        return TypeAdapter(JointFile).validate_python(document)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"not a TOML file: {error}", str(path)) from None
     except ValidationError as error:

@@ -6,6 +6,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from shm_connectors.errors import InputError
 from shm_service.errors import TooLargeError
+from shm_service.joints.bounds import MOST_ENTRIES, check_json_lengths
 from shm_service.settings import Settings
 from shm_service.web.api.headers import header_values
 from shm_service.web.api.problems import problem, problem_for
@@ -13,6 +14,9 @@ from shm_service.web.api.problems import problem, problem_for
 _DOCUMENT_BYTES = 2**20
 _JOINT_TYPE_BYTES = 16 * 2**20
 _PIECE_BYTES = 2**20
+# Enough for a logger with every field of every channel.
+_DOCUMENT_ENTRIES = 40_000
+_NOT_DOCUMENTS = ("/files", "/readings", "/write")
 
 
 class BodyLimits:
@@ -35,6 +39,9 @@ class BodyLimits:
                 receive = _capped(_Gunzip(_capped(receive, limit)), limit)
             else:
                 receive = _capped(receive, limit)
+            if not _is_bulk(scope):
+                is_type = scope["path"].startswith("/v1/joint-types/")
+                receive = _bounded(receive, MOST_ENTRIES if is_type else _DOCUMENT_ENTRIES)
         await app(scope, receive, send)
 
     def _limit(self, path: str) -> int:
@@ -62,6 +69,25 @@ def _capped(receive: Receive, limit: int) -> Receive:
         return message
 
     return capped
+
+
+def _is_bulk(scope: Scope) -> bool:
+    """A PUT to a joint that is named `files` is still a document."""
+    return bool(scope["method"] == "POST" and scope["path"].endswith(_NOT_DOCUMENTS))
+
+
+def _bounded(receive: Receive, most_entries: int) -> Receive:
+    pieces = []
+
+    async def bounded() -> Message:
+        message = await receive()
+        if message["type"] == "http.request":
+            pieces.append(message.get("body", b""))
+            if not message.get("more_body"):
+                check_json_lengths(b"".join(pieces), "body", most_entries)
+        return message
+
+    return bounded
 
 
 class _Gunzip:

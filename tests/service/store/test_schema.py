@@ -68,3 +68,9 @@ def test_checkpoints_stay_few_and_near():
     assert len(kept) < 40
     for depth in (5, 100, 10_000):
         assert now - max(time for time in kept if time < now - depth) <= 2 * depth + 3
+
+
+def test_an_old_sqlite_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 31, 1))
+    with pytest.raises(InputError, match=r"has SQLite 3\.31\.1, and the store needs 3\.35"):
+        Database.open(embedded_url(tmp_path))

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import resource
 import sys
 import zlib
@@ -139,3 +140,36 @@ def test_a_backlog_or_a_nearly_full_disk_refuses_readings(tmp_path, setting, cau
     with pytest.raises(UnavailableError, match=cause):
         wait_until(lambda: not service.ingest.submit(next(parts)).result(), "a refusal")
     service.stop()
+
+
+def entries(count, entry="{}"):
+    return "[" + ",".join([entry] * count) + "]"
+
+
+def keys(count, value="{}"):
+    return "{" + ",".join(f'"{n:x}":{value}' for n in range(count)) + "}"
+
+
+LONG_DOCUMENTS = {
+    "a type": ("PUT /v1/joint-types/t", '{"calibration":{"patterns":%s}}', entries, 500_000),
+    "a type of 15 MB": ("PUT /v1/joint-types/t", '{"rules":%s}', entries, 5_000_000),
+    "one list": ("PUT /v1/joint-types/t", '{"calibration":{"patterns":%s}}', entries, 40_000),
+    "unknown keys": ("PUT /v1/joint-types/t", "%s", keys, 40_000),
+    "gauges": ("POST /v1/joint-analysis", '{"gauges":%s}', entries, 40_000),
+    "channels": ("PUT /v1/joints/k", '{"channels":%s}', keys, 40_000),
+    "rules": ("PUT /v1/structures/s/rules", '{"rules":%s}', entries, 40_000),
+    "lists in a list": ("POST /v1/webhooks", "%s", lambda n: entries(n, entries(2000, "0")), 49),
+    "readings": (f"POST {READINGS}", '{"channels":%s}', keys, 1_000_000),
+}
+
+
+@pytest.mark.parametrize("name", LONG_DOCUMENTS)
+def test_a_document_with_a_long_list_is_refused_for_its_length(capped, name):
+    route, document, filling, count = LONG_DOCUMENTS[name]
+    answer = capped.http.request(
+        *route.split(),
+        content=document % filling(count),
+        headers={"Content-Type": "application/json"},
+    )
+    assert answer.status_code in (413, 422)
+    assert re.search(r"more than \d+|the limit is \d+", answer.json()["detail"])
