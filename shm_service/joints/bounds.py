@@ -4,6 +4,7 @@ It applies where a document comes in. What is stored already opens whatever its 
 """
 
 import json
+import re
 from typing import Any
 
 from shm_service.errors import TooLargeError
@@ -12,6 +13,8 @@ from shm_service.errors import TooLargeError
 LONGEST_LIST = 2_000
 # An entry's error takes a kilobyte or more, however short the entry is.
 MOST_ENTRIES = 100_000
+# In UTF-8, -16 or -32, with or without a byte-order mark.
+_JSON_START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*+[\[{]")
 
 
 def check_lengths(
@@ -36,6 +39,8 @@ def check_lengths(
 
 def check_json_lengths(content: bytes, source: str, most: int = MOST_ENTRIES) -> None:
     """What is not JSON passes, and is left for its reader to refuse."""
+    if not _JSON_START.match(content):
+        return
     # Parsing alone takes thirty times the size of `[{},{},…]`. An entry needs at most two marks.
     if sum(map(content.count, (b",", b"[", b"{"))) > 2 * MOST_ENTRIES:
         raise TooLargeError(f"has more than {most} entries", source)

@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 
 from shm_connectors.errors import InputError
+from shm_service.joints.bounds import check_json_lengths
 from shm_service.joints.builtin_types import builtin_types
 from shm_service.joints.site import read_site
 from shm_service.joints.type_file import JointType, read_joint_type
@@ -29,3 +30,11 @@ def test_joint_files_and_site_files_are_bounded_too(tmp_path):
         read_joint_file(path)
     with pytest.raises(InputError, match="rules has 5001 entries"):
         read_site("[[rules]]\n" * 5001)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32-be"])
+def test_json_is_bounded_in_any_encoding_and_other_content_is_left_alone(encoding):
+    content = json.dumps([0] * 300_000).encode(encoding)
+    check_json_lengths(b"\xff\xd8\xff" + content, "a picture")
+    with pytest.raises(InputError, match="more than 100000 entries"):
+        check_json_lengths(content, "body")
