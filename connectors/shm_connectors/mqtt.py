@@ -218,7 +218,7 @@ class Subscription:
             self._client.username_pw_set(access.username, access.password)
         options: dict[str, Any] = {"keepalive": _KEEPALIVE_S}
         if not self._plain:
-            wishes: Any = Properties(PacketTypes.CONNECT)
+            wishes: Any = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             wishes.SessionExpiryInterval = _NEVER
             wishes.ReceiveMaximum = _MOST_UNACKNOWLEDGED
             options |= {"clean_start": False, "properties": wishes}

@@ -23,6 +23,7 @@ from shm_service.demo.fleet import (
     site_file,
 )
 from shm_service.demo.receiver import Inbox, receiving
+from shm_service.pipeline.health.warmth import warm_up
 from shm_service.settings import Settings
 from shm_service.transfer.replay import processed_state
 from shm_service.web.api.server import running
@@ -67,6 +68,8 @@ class Demo:
 @contextmanager
 def serving(port: int | None) -> Iterator[Demo]:
     """A service on a store that is thrown away, whatever the environment's settings say."""
+    # On a slow machine, a request that waited for the compiler would time out.
+    warm_up()
     with tempfile.TemporaryDirectory(prefix="shm-demo-") as folder, receiving() as inbox:
         chosen = _usual_port_if_free() if port is None else port
         settings = Settings.model_construct(data=Path(folder), port=chosen)

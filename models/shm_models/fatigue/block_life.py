@@ -88,7 +88,7 @@ def _strength_life(
     if section.cycle_mix:
         changes = zip(means - np.roll(means, 1), peaks - np.roll(peaks, 1), strict=True)
         mix[:] = [section.cycle_mix.terms(*change, static_strength) for change in changes]
-    mixed = sum(cycle_mix_loss(*terms, static_strength) for terms in mix) / static_strength
+    mixed = sum(cycle_mix_loss(ln_k, p, static_strength) for ln_k, p in mix) / static_strength
     wearing = np.isfinite(lives)
     used = (counts[wearing] / lives[wearing]).sum() + mixed
     breaks_at_once = peaks.max() >= static_strength - lost
