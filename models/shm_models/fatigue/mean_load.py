@@ -32,7 +32,7 @@ def equivalent_peak(
     return amplitude / denominator if denominator > 0 else math.inf
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def walker_peak(load_range: float, mean: float, load_ratio: float, exponent: float) -> float:
     """`walker_peak_load` for one cycle, unchecked."""
     if load_range == 0:
