@@ -18,6 +18,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from shm_connectors.errors import InputError
+from shm_connectors.read_ahead import ReadAhead
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _SHARED = re.compile(r"\$share/[^/+#]+/")
@@ -101,6 +102,12 @@ class MqttMessage:
     qos: int
 
 
+class _Client(paho.Client):
+    def _create_socket(self) -> Any:
+        # Mosquitto also drops what it cannot write, once 1,000 packets wait for the socket.
+        return ReadAhead(super()._create_socket())
+
+
 class _PacketGaps:
     """Counts the messages that Mosquitto dropped for this session.
 
@@ -149,7 +156,7 @@ class Subscription:
         self._subscribe_id: int | None = None
         self._failure: str | None = None
         self._closing = False
-        self._client = paho.Client(
+        self._client = _Client(
             CallbackAPIVersion.VERSION2,
             client_id=access.client_id,
             clean_session=False if plain else None,
