@@ -59,11 +59,15 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`error` is None when the endpoint accepted the delivery. It never holds the URL."""
+    """`error` is None when the endpoint accepted the delivery. It never holds the URL.
+
+    A `final` error is one that sending the same again cannot mend.
+    """
 
     status: int | None = None
     error: str | None = None
     retry_after_s: float | None = None
+    final: bool = False
 
 
 def enqueue(connection: sa.Connection, webhook_id: str, notice: Notice, now_ns: int) -> str:
@@ -183,7 +187,7 @@ def finish(
     else:
         values["failures"] = row.failures + 1
         expired = now_ns - row.queued_ns >= retry_hours * 3600 * SECOND_NS
-        state = "failed" if expired or outcome.status == 410 else "pending"
+        state = "failed" if expired or outcome.final or outcome.status == 410 else "pending"
     if state == "pending":
         wait_s = max(back_off_s(row.failures + 1, random.random()), retry_after_s)
         _set(connection, job.sequence, values | {"due_ns": now_ns + int(wait_s * SECOND_NS)})

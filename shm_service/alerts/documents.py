@@ -69,6 +69,9 @@ class Notice(BaseModel):
     type: NoticeType
     timestamp: str
     alerts: list[Alert]
+    raised_as: dict[str, tuple[str, str]] = Field(
+        default={}, description="By alert, the joint and structure that it began with, if others."
+    )
 
 
 class AlertEvent(BaseModel):

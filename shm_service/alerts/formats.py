@@ -176,6 +176,8 @@ def _alertmanager(notice: Notice, base_url: str) -> list[dict[str, Any]]:
         # Alertmanager keeps the far end if the new one is still ahead by its own clock. An alert
         # that ends where it starts overlaps nothing, so it always replaces the old.
         start = min(alert.recorded_at, now, key=datetime.fromisoformat)
+        # It knows an alert by its labels, so they stay as they began.
+        joint, structure = notice.raised_as.get(alert.id, (alert.joint, alert.structure))
         # The severity is a label, so each is an alert of its own there. The other one is ended.
         for severity in ("warning", "critical"):
             current = severity == alert.severity
@@ -185,8 +187,8 @@ def _alertmanager(notice: Notice, base_url: str) -> list[dict[str, Any]]:
                 "labels": {
                     "alertname": f"shm_{alert.kind}",
                     "alert_id": alert.id,
-                    "joint": alert.joint,
-                    "structure": alert.structure,
+                    "joint": joint,
+                    "structure": structure,
                     "kind": alert.kind,
                     "severity": severity,
                 },

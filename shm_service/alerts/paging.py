@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS, format_time
-from shm_service.alerts import delivery_queue, silences
+from shm_service.alerts import delivery_queue, events, silences
 from shm_service.alerts.documents import Alert, Notice, NoticeType, alert_from
 from shm_service.settings.alerting import AlertSettings
 from shm_service.store.alert_tables import alerts, webhooks
@@ -62,17 +62,25 @@ def send(
     connection: sa.Connection, notice_type: NoticeType, group: Sequence[Alert], now_ns: int
 ) -> None:
     """Queue one notice for each endpoint, holding those of the alerts that are routed to it."""
+    former = events.former_places(connection, group)
+    # Those who heard of it under its old structure must hear of its end.
+    ended_in = {a.id: former[a.id][1] for a in group if a.id in former and a.state == "resolved"}
     routes = sa.select(*webhooks.c["id", "structures", "kinds", "min_severity"])
     for route in connection.execute(routes.where(webhooks.c.disabled_reason.is_(None))).all():
         routed = [
             alert
             for alert in group
-            if (not route.structures or alert.structure in (*route.structures, ""))
+            if (
+                not route.structures
+                or alert.structure in (*route.structures, "")
+                or ended_in.get(alert.id) in route.structures
+            )
             and (not route.kinds or alert.kind in route.kinds)
             and route.min_severity in ("warning", alert.severity)
         ]
         if routed:
             notice = Notice(type=notice_type, timestamp=format_time(now_ns), alerts=routed)
+            notice.raised_as = {a.id: former[a.id] for a in routed if a.id in former}
             delivery_queue.enqueue(connection, route.id, notice, now_ns)
 
 

@@ -3,9 +3,11 @@
 import asyncio
 import base64
 import json
+import re
 import socket
 import ssl
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import aclosing
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
@@ -19,6 +21,14 @@ from shm_service.alerts.documents import Notice
 from shm_service.alerts.formats import render
 from shm_service.alerts.targets import Address, Guard, parse_target
 
+# What Slack answers to a request that must not be repeated. Only these words count, since a
+# proxy's own 403 or 404 may pass.
+_SLACK_REFUSALS = re.compile(
+    rb"invalid_(payload|token|blocks|blocks_format|attachments)|no_(text|team|active_hooks)"
+    rb"|no_service(_id)?|(user|channel)_not_found|channel_is_archived|team_disabled"
+    rb"|action_prohibited|posting_to_general_channel_denied|too_many_attachments"
+)
+
 
 def attempt(job: Job, guard: Guard, base_url: str, timeout_s: float) -> Outcome:
     document = render(Notice.model_validate_json(job.notice), job.format, base_url)
@@ -28,7 +38,8 @@ def attempt(job: Job, guard: Guard, base_url: str, timeout_s: float) -> Outcome:
         target = parse_target(job.url)
         addresses = guard.addresses(target)
         headers = _headers(job, target, body)
-        return asyncio.run(_post(target, addresses, headers, body.encode(), timeout_s))
+        judge = _slack_outcome if job.format == "slack" else _outcome
+        return asyncio.run(_post(target, addresses, headers, body.encode(), timeout_s, judge))
     except InputError as error:
         return Outcome(error=f"target refused: {error.message}")
     except socket.gaierror:
@@ -61,6 +72,7 @@ async def _post(
     headers: dict[str, str],
     body: bytes,
     timeout_s: float,
+    judge: Callable[[httpx.Response], Awaitable[Outcome]],
 ) -> Outcome:
     # A bare transport reads no proxy variables, follows no redirect and logs no URL. The limit
     # covers the whole exchange, so an answer that trickles in cannot hold the attempt open.
@@ -75,9 +87,8 @@ async def _post(
         request = httpx.Request(
             "POST", pinned, headers=headers, content=body, extensions=extensions
         )
-        answer = await transport.handle_async_request(request)
-        await answer.aclose()
-        return _outcome(answer)
+        async with aclosing(await transport.handle_async_request(request)) as answer:
+            return await judge(answer)
 
     async with asyncio.timeout(timeout_s), transport:
         for address in addresses[:-1]:
@@ -96,7 +107,15 @@ def _tls() -> ssl.SSLContext:
     return context
 
 
-def _outcome(answer: httpx.Response) -> Outcome:
+async def _slack_outcome(answer: httpx.Response) -> Outcome:
+    if answer.is_client_error:
+        word = (await anext(answer.aiter_raw(64), b"")).strip()
+        if _SLACK_REFUSALS.fullmatch(word):
+            return Outcome(answer.status_code, f"Slack answered {word.decode()}", final=True)
+    return await _outcome(answer)
+
+
+async def _outcome(answer: httpx.Response) -> Outcome:
     status = answer.status_code
     if answer.is_success:
         return Outcome(status)

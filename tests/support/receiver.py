@@ -37,6 +37,7 @@ class Receiver:
         self.status = 204
         self.script = []
         self.answer_headers = {}
+        self.answer_body = b""
         self.requests = []
         self._closing = threading.Event()
         self._server = _Server(("127.0.0.1", port), _Handler)
@@ -89,8 +90,9 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(status)
         for name, value in receiver.answer_headers.items():
             self.send_header(name, value)
-        self.send_header("Content-Length", "0")
+        self.send_header("Content-Length", str(len(receiver.answer_body)))
         self.end_headers()
+        self.wfile.write(receiver.answer_body)
 
     def log_message(self, *_):
         pass

@@ -7,6 +7,7 @@ import httpx
 import pytest
 
 from shm_service.alerts.formats import render
+from shm_service.store import alert_tables
 from shm_service.store.database import Database, embedded_url
 from tests.support.alerting import Joint, add_webhook, queued
 from tests.support.servers import Alertmanager, wait_until
@@ -48,3 +49,20 @@ def test_an_alert_ends_there_whichever_clock_is_ahead(alertmanager, store, monke
     assert "critical" in active(alertmanager, "severity")
     tell(alertmanager, resolved)
     wait_until(lambda: not alertmanager.active(), "it has ended", 20)
+
+
+@pytest.mark.parametrize("structures", [[], ["bridge"]])
+def test_an_alert_ends_there_after_its_joint_has_moved(alertmanager, store, structures):
+    hook = add_webhook(store, structures=structures)
+    joint = Joint("j", "bridge", database=store)
+    joint.lose(0.12)
+    joint.structure = "tower"
+    with store.write() as connection:
+        alert_tables.move(connection, "j", "tower")
+    joint.lose(0.3, 0)
+    *earlier, resolved = queued(store, hook)
+    for notice in earlier:
+        tell(alertmanager, notice)
+    assert active(alertmanager, "structure") == ["bridge"]
+    tell(alertmanager, resolved)
+    assert alertmanager.active() == []

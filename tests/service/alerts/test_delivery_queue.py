@@ -148,3 +148,11 @@ def test_both_secrets_sign_while_they_overlap(database, queue):
         rotated = webhooks.rotate_secret(connection, queue.hook.id, 1)
     assert queue.claim()[0].secrets == (rotated.secret, queue.hook.secret)
     assert queue.claim(after_s=3601)[0].secrets == (rotated.secret,)
+
+
+def test_a_final_refusal_is_not_tried_again_and_holds_up_nothing(database, queue):
+    Joint(database=database).lose(0.12, 0.3)
+    [fired] = queue.claim()
+    assert queue.finish(fired, Outcome(400, "Slack answered no_text", final=True)) == "failed"
+    [escalated] = queue.claim()
+    assert Notice.model_validate_json(escalated.notice).type == "alert.escalated"

@@ -25,8 +25,8 @@ NOTICE = Notice(type="webhook.test", timestamp="2030-01-01T00:00:00Z", alerts=[]
 LOCAL = Guard(True, resolve=lambda host: ["127.0.0.1"])
 
 
-def send(url, guard=LOCAL, timeout_s=30):
-    job = Job(1, "msg_1", "claim", "wh_1", "json", NOTICE, url, (NEW, OLD))
+def send(url, guard=LOCAL, timeout_s=30, format="json"):
+    job = Job(1, "msg_1", "claim", "wh_1", format, NOTICE, url, (NEW, OLD))
     return sender.attempt(job, guard, "http://shm.test", timeout_s)
 
 
@@ -77,6 +77,25 @@ def test_retry_after_as_seconds_or_a_date(receiver):
     assert asked("120") == 120
     assert 3000 < asked(format_datetime(datetime.now(UTC) + timedelta(hours=1), True)) <= 3600
     assert asked("soon") is asked("nan") is None
+
+
+@pytest.mark.parametrize(
+    ("format", "status", "body", "final"),
+    [
+        ("slack", 400, b"invalid_payload", True),
+        ("slack", 403, b"action_prohibited", True),
+        ("slack", 404, b"no_service", True),
+        ("slack", 404, b"<html>A proxy has no such page</html>", False),
+        ("slack", 429, b"", False),
+        ("slack", 500, b"rollup_error", False),
+        ("json", 400, b"invalid_payload", False),
+    ],
+)
+def test_only_slacks_own_refusals_are_final(receiver, format, status, body, final):
+    receiver.status, receiver.answer_body = status, body
+    outcome = send(receiver.url, format=format)
+    assert (outcome.status, outcome.final) == (status, final)
+    assert outcome.error.endswith(body.decode() if final else str(status))
 
 
 def test_an_answer_that_trickles_in_is_cut_off():
