@@ -84,6 +84,9 @@ class Notice(BaseModel):
     alerts: list[Alert]
     # The text of a summary.
     lines: list[str] = []
+    raised_as: dict[str, tuple[str, str]] = Field(
+        default={}, description="By alert, the joint and structure that it began with, if others."
+    )
 
 
 class AlertEvent(BaseModel):
