@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 SET_UP := pyproject.toml constraints.txt
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test trials lint bench
 
 install: .venv/.product
 
@@ -11,7 +11,10 @@ demo: .venv/.product
 	$(BIN)/shm demo $(ARGS)
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not long' $(ARGS)
+
+trials: .venv/.test
+	$(BIN)/pytest -n 2 --dist loadfile -m long $(ARGS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ first report and ends when no joint holds to its own. It is listed under every j
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -16,6 +16,7 @@ from shm_models.signal.config import RESPONDING_ROLES
 from shm_service.alerts import outbox
 from shm_service.alerts.outbox import CHANNEL_GROUP, OPEN, Ledger
 from shm_service.joints.wiring import Wiring
+from shm_service.processor.assessment import JointSummary
 from shm_service.processor.rule_evaluation import (
     AlertChange,
     Cause,
@@ -49,6 +50,7 @@ def take_out(
     *,
     replayed: bool,
     quiet: bool,
+    summary: JointSummary | None = None,
 ) -> tuple[Sequence[AlertChange], RuleState]:
     """Record a joint's gauge faults by channel, and return the changes and alerts that are left."""
     if wiring is None:
@@ -59,7 +61,7 @@ def take_out(
     of_gauges = [change for change in changes if change.alert.kind == "sensor"]
     holding = [alert for alert in state.rules.open.values() if alert.kind == "sensor"]
     if of_gauges or holding or replayed:
-        reporter = _Reporter(connection, joint, quiet)
+        reporter = _Reporter(connection, joint, quiet, asdict(summary) if summary else None)
         for change in of_gauges:
             alert = change.alert
             found = {} if change.action == "resolved" else _faults(joint, [alert])
@@ -138,12 +140,18 @@ def _without_silent_loggers(
 
 
 class _Reporter:
-    def __init__(self, connection: sa.Connection, joint: Joint, quiet: bool) -> None:
+    def __init__(
+        self,
+        connection: sa.Connection,
+        joint: Joint,
+        quiet: bool,
+        condition: dict[str, Any] | None = None,
+    ) -> None:
         if connection.dialect.name != "sqlite":
             # Two workers must not each open an alert for the same fault.
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_REPORT_LOCK)))
         self._connection, self._joint, self._quiet = connection, joint, quiet
-        self._now_ns = time.time_ns()
+        self._condition, self._now_ns = condition, time.time_ns()
         self._subjects: set[str] = set()
 
     def report(self, found: dict[str, _Fault], time_ns: int) -> None:
@@ -205,7 +213,11 @@ class _Reporter:
     def _ledger(self, subject: str) -> Ledger:
         self._subjects.add(subject)
         structure = self._joint.spec.structure
-        return Ledger(self._connection, subject, structure, None, self._now_ns, self._quiet)
+        # Another joint's forecast would mislead, but a simulated structure must still say so.
+        condition = self._condition if subject == self._joint.id else None
+        if condition is None and self._joint.spec.simulated:
+            condition = {"simulated": True}
+        return Ledger(self._connection, subject, structure, condition, self._now_ns, self._quiet)
 
     def _owner(self, source: str) -> str:
         """The one joint whose own gauge it is, or else its logger."""

@@ -43,8 +43,12 @@ def match(
     joint: str,
     changes: Sequence[AlertChange],
     holding: Iterable[Episode],
+    until_ns: int,
 ) -> Matching:
-    """A screened overload that an episode covers becomes an ordinary alert."""
+    """A screened overload that an episode covers becomes an ordinary alert.
+
+    An episode that is still open covers none later than `until_ns`, the last reading assessed.
+    """
     episodes = {alert.id: alert for alert in (*(change.alert for change in changes), *holding)}
     ends = {c.alert.id: c.alert.changed_ns for c in changes if c.action == "resolved"}
     found = Matching()
@@ -53,7 +57,11 @@ def match(
     lasted = OPEN | (alerts.c.changed_ns >= min(alert.started_ns for alert in episodes.values()))
     rows = connection.execute(sa.select(alerts).where(alerts.c.joint == joint, lasted)).all()
     covered = {
-        name: [row for row in rows if _covers(alert, ends.get(name, END_NS), row)]
+        name: [
+            row
+            for row in rows
+            if _covers(alert, ends.get(name, until_ns if row.screened else END_NS), row)
+        ]
         for name, alert in episodes.items()
     }
     pairs = [(name, row) for name in episodes for row in covered[name]]

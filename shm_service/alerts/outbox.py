@@ -12,6 +12,7 @@ from shm_service.alerts import episodes, events, paging
 from shm_service.processor.rule_evaluation import AlertChange, Episode, RuleState
 from shm_service.store.alert_tables import OPEN as OPEN
 from shm_service.store.alert_tables import PLAN_GROUPS, alerts
+from shm_service.store.streams import END_NS
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -42,6 +43,7 @@ def record(
     replayed: bool = False,
     rewound: bool = False,
     quiet: bool = False,
+    until_ns: int = END_NS,
 ) -> None:
     """Store the changes and queue their notices. Recording a change twice counts once.
 
@@ -49,6 +51,7 @@ def record(
     only if it still holds. `replayed` marks the end of a recomputation: the stored alerts are made
     to agree with `rule_state`, and only the difference is sent. `rewound` says that the
     recomputation took in new readings, so that every change not seen before is sent too.
+    `until_ns` is the time that the joint's state has reached.
     """
     # Nearly every commit ends here, without touching the store.
     if not (changes or replayed or (quiet and rule_state.open)):
@@ -59,7 +62,7 @@ def record(
     # One peak may pass both limits on its way up, and that is one notice, of the highest value.
     # An alert that ends within these changes is first announced as it stood.
     holding = rule_state.open if replayed else {}
-    known = episodes.match(connection, joint_id, changes, holding.values())
+    known = episodes.match(connection, joint_id, changes, holding.values(), until_ns)
     for change in known.changes(changes):
         if change.action == "resolved" and not ledger.backfill:
             _page_owed(connection, joint_id, now_ns)

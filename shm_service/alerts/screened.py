@@ -37,7 +37,7 @@ def raise_screened(connection: sa.Connection, joint: Joint, found: Sequence[Epis
             joint=joint.id, kind=alert.kind, rule_group=alert.group, withdrawn=False
         )
         begun = connection.execute(alike.where(alerts.c.started_ns <= alert.changed_ns))
-        covering = [row for row in begun if episodes.end_of(row) >= alert.started_ns]
+        covering = [row for row in begun if _reach(row) >= alert.started_ns]
         if any(row.severity in ("critical", alert.severity) for row in covering):
             continue
         if known := next((row for row in covering if row.state != "resolved"), None):
@@ -49,6 +49,11 @@ def raise_screened(connection: sa.Connection, joint: Joint, found: Sequence[Epis
         ):
             paging.save(connection, row, {"screened": True})
     outbox.page_or_hold(connection, joint.id, now_ns, quiet=False)
+
+
+def _reach(row: episodes.Row) -> int:
+    """An alert may be open only for want of the readings that would have ended it."""
+    return int(row.changed_ns) + (0 if row.state == "resolved" else episodes.SCREENED_REACH_NS)
 
 
 def close_left_over(database: Database) -> None:

@@ -111,6 +111,12 @@ def run(demo: Demo, pause_s: float, on_alert: Callable[[dict[str, Any]], None]) 
             break
         _send_round(demo.client, feeds, batch.between(0, end_ns), end_ns)
         tell(pause_s)
+    # The bridge has been looked after, or each sound joint would be overdue from its first weeks.
+    for feed in feeds:
+        path = joint_path(feed.outcome.joint)
+        if demo.client.get(f"{path}/state")["status"] in ("healthy", "sensor_fault"):
+            event = {"kind": "inspection", "time": format_time(end_ns), "note": "Simulated"}
+            demo.client.post(f"{path}/events", event)
     alerts = demo.client.get("/v1/alerts")["items"]
     deadline = time.monotonic() + _DELIVERY_WAIT_S
     while not told >= {(alert["id"], alert["severity"]) for alert in alerts}:

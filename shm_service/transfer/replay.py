@@ -56,8 +56,8 @@ def open_recording(
     declared = {name: (channel["role"], channel.get("unit")) for name, channel in given.items()}
     start, options = options.start, replace(options, start=None)
     tables, notes = preview(path, options), Notes()
-    columns = _unitless_columns(tables, declared) | dict(columns)
-    channels = match_channels(tables, declared, columns, units, notes)
+    guessed = _unitless_columns(tables, declared)
+    channels = match_channels(tables, declared, columns, units, notes, guessed)
     if not _tells_time(tables, options):
         notes.add(
             "the file tells no time, so one cycle (or, with no cycle number, one row) was taken "

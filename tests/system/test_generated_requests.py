@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.ageing_joint import ageing_joint
 from tests.support.receiver import Receiver
 from tests.support.service import Served, checked
@@ -17,6 +19,7 @@ values = ["{name}"]
 "path.id" = {{ dictionary = "names", probability = 0.7 }}
 "path.joint_id" = {{ dictionary = "names", probability = 0.7 }}
 """
+TAKING_AWAY = "/(rename|purge)$"
 # A generated URL would have the service look up and call a made-up host, so it becomes our path.
 HOOKS = """
 import schemathesis
@@ -47,13 +50,34 @@ def generate(served, folder, name, *selection, env=None):
     assert result.returncode == 0, result.stdout[-6000:] + served.log.read_text()[-6000:]
 
 
+@pytest.mark.long
 def test_schemathesis_finds_no_server_error(tmp_path):
     with Served(tmp_path) as served:
         served.register("j")
         served.send(ageing_joint("j", cycles=200))
         served.state("j")
-        generate(served, tmp_path, "j", "--exclude-path-regex", "^/v1/webhooks")
+        generate(
+            served,
+            tmp_path,
+            "j",
+            "--exclude-path-regex",
+            f"^/v1/webhooks|{TAKING_AWAY}",
+            "--exclude-method",
+            "DELETE",
+        )
         assert served.state("j")["samples"] >= 4000
+        # What takes a joint or its readings away comes last, so that the others find them.
+        generate(
+            served,
+            tmp_path,
+            "j",
+            "--exclude-path-regex",
+            "^/v1/webhooks",
+            "--include-method",
+            "DELETE",
+            "--include-path-regex",
+            TAKING_AWAY,
+        )
 
 
 def test_nor_in_the_webhook_routes(tmp_path):

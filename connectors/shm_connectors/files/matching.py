@@ -24,12 +24,15 @@ def match_channels(
     columns: Mapping[str, str],
     units: Mapping[str, str],
     notes: Notes,
+    guessed: Mapping[str, str] | None = None,
 ) -> dict[str, ChannelMapping]:
     """Find a joint's channels, given as (role, unit) by name, in a file.
 
     A channel takes the column that `columns` names, else the one of its own name, else the only
     column of its role. That last is a guess, which is not made once `columns` names any.
+    Nor are the caller's own guesses used then.
     """
+    may_guess, columns = not columns, columns or guessed or {}
     if unknown := [name for name in columns if name not in declared]:
         raise InputError(f"the joint has no channel {unknown[0]!r}; it has {', '.join(declared)}")
     every = list({column.name: column for table in tables for column in table.columns}.values())
@@ -54,7 +57,7 @@ def match_channels(
             candidates = [counter for table in tables if (counter := cycle_column(table))][:1]
         fitting = [column for column, _ in paired(candidates, every)]
         rivals = [n for n, (r, _) in declared.items() if r == role and n not in (*found, *columns)]
-        if fitting and columns:
+        if fitting and not may_guess:
             advice = f"give --map '{name}={fitting[0].name}' if that is it, or --map '{name}=none'"
             notes.add(f"the channel {name!r} is left out, since --map does not name it; {advice}")
             continue

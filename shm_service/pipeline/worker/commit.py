@@ -109,6 +109,7 @@ def _write_alerts(connection: sa.Connection, update: Update, summary: JointSumma
         update.state,
         replayed=replayed,
         quiet=update.backfill or update.requested,
+        summary=summary,
     )
     outbox.record(
         connection,
@@ -120,4 +121,5 @@ def _write_alerts(connection: sa.Connection, update: Update, summary: JointSumma
         replayed=replayed,
         rewound=not update.requested,
         quiet=update.backfill,
+        until_ns=update.time_ns,
     )

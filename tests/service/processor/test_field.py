@@ -17,6 +17,7 @@ def test_an_undamaged_year_raises_no_alert(seed):
     assert field.undamaged_year(seed, campaigns=1) == {"false": 0, "sensor": 0}
 
 
+@pytest.mark.long
 def test_joints_run_to_failure_are_warned_of_in_time_with_honest_intervals():
     lives = [field.run_to_failure(seed, campaigns=1) for seed in range(1000, 1008)]
     assert all(0.1 <= life["left"] < 0.7 for life in lives)

@@ -89,6 +89,7 @@ def wait_until_shared(*workers):
     wait_until(shared, f"{len(workers)} workers share the partitions")
 
 
+@pytest.mark.long
 def test_nothing_is_lost_and_all_ends_as_an_undisturbed_embedded_run(tmp_path):
     signals = [ageing(f"joint-{n:02}", cycles=270, life=270 + 10 * n) for n in range(JOINTS)]
     sites = {

@@ -34,6 +34,7 @@ def monitor(served, joint, channels, batches):
 
 
 @pytest.mark.parametrize("bridge", real_bridges.BRIDGES)
+@pytest.mark.long
 def test_a_sound_bridge_pages_nobody_and_a_changed_gauge_is_named(service, public_data, bridge):
     served, receiver = service
     runs = real_bridges.lorry_runs(public_data, bridge)

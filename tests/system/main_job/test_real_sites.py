@@ -31,6 +31,7 @@ def outcome(served, name, joints, files):
     return states, served.get("/v1/alerts", structure=name)["items"]
 
 
+@pytest.mark.long
 def test_ponca_is_quiet_until_one_gauge_changes(served, public_data, tmp_path):
     """The first 33 runs are as recorded. The traffic after them, and the change, are made up."""
     runs = real_bridges.lorry_runs(public_data, "ponca")
@@ -50,6 +51,7 @@ def test_ponca_is_quiet_until_one_gauge_changes(served, public_data, tmp_path):
     assert [(alert["joint"], alert["kind"]) for alert in alerts] == [(gauge, "damage")]
 
 
+@pytest.mark.long
 def test_the_footbridge_is_quiet(served, public_data, tmp_path):
     files = sorted((public_data / "footbridge").glob("*.txt.gz"))
     units = ["?-*=ue", "T-T-?=degC", "T-B-S=degC", "T-W-*=degC"]
