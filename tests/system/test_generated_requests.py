@@ -80,6 +80,7 @@ def test_schemathesis_finds_no_server_error(tmp_path):
         )
 
 
+@pytest.mark.long
 def test_nor_in_the_webhook_routes(tmp_path):
     with Served(tmp_path) as served, Receiver() as receiver:
         hook = checked(served.http.post("/v1/webhooks", json={"url": receiver.url}))

@@ -65,7 +65,8 @@ def match_channels(
             names = listed((column.name for column in fitting), " or ")
             raise InputError(
                 f"the channel {name!r} could be {names}; choose with --map '{name}=COLUMN', or "
-                f"leave it out with --map '{name}=none'"
+                f"leave it out with --map '{name}=none'. Then map the other channels too, unless "
+                "their columns have their names"
             )
         if not fitting:
             notes.add(f"no column was found for the channel {name!r}")

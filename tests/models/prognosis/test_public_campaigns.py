@@ -40,6 +40,7 @@ def test_no_measured_column_is_taken_for_hindsight(public_data, name):
     assert find_hindsight(specimens(public_data, name)) == []
 
 
+@pytest.mark.long
 def test_epoxy_coupons_break_without_warning(public_data):
     scores = backtest(specimens(public_data, "epoxy-coupons"), most_folds=6).scores()
     assert 0.85 <= scores["fused"].coverage_90 <= 0.97

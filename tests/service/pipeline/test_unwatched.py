@@ -162,7 +162,8 @@ def test_an_earlier_overload_found_later_leaves_the_known_one_its_id(watch, back
     watch.settle()
     early, again = watch.overloads()
     assert (early.severity, early.state, early.withdrawn) == ("critical", "resolved", False)
-    assert again.model_dump(exclude={"condition"}) == known.model_dump(exclude={"condition"})
+    of_today = {"condition", "advice"}
+    assert again.model_dump(exclude=of_today) == known.model_dump(exclude=of_today)
     watch.send(*(burst(k, peak=5 if k == 250 else None) for k in range(182, 260, 4)))
     assert [each.state for each in watch.overloads()] == ["resolved", "resolved", "firing"]
     assert watch.overloads()[1].id == known.id

@@ -39,7 +39,7 @@ from tests.support.sites import as_logged, rig_site
 
 COLUMNS = [
     "embedded",
-    pytest.param("sqlite+influxdb+mqtt", marks=pytest.mark.fleet),
+    pytest.param("sqlite+influxdb+mqtt", marks=[pytest.mark.fleet, pytest.mark.long]),
     pytest.param("kafka+influxdb+postgresql+mqtt", marks=pytest.mark.fleet),
 ]
 

@@ -76,7 +76,13 @@ def test_replay_asks_where_it_would_have_to_guess(served, tmp_path):
     assert "--map 'sg1=COLUMN'" in refused.stderr
     assert served.state("rig")["samples"] == 0
 
-    result = shm_json(*replay, "--map", "sg1=Right", "--start", "2024-05-01T12:00:00Z")
+    served.register("half", STRAIN_AND_LOAD)
+    half = shm_json("replay", file, "--joint", "half", "--url", served.url, "--map", "sg1=Right")
+    assert half["status"] == "usage_only" and "--map 'f=Force'" in half["warnings"][0]
+
+    result = shm_json(
+        *replay, "--map", "sg1=Right", "--map", "f=Force", "--start", "2024-05-01T12:00:00Z"
+    )
     assert (result["start"], result["end"]) == ("2024-05-01T12:00:00Z", "2024-05-01T12:00:19.99Z")
     assert (result["status"], result["warnings"]) == ("healthy", [])
     assert served.state("rig")["indicators"]["stiffness"] == pytest.approx(1 / 500, rel=0.01)

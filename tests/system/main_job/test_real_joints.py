@@ -112,6 +112,7 @@ def test_calibrate_replay_and_be_warned_as_a_user_would(service, folder, campaig
     assert "already has readings" in again.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", OTHERS)
 def test_each_joint_is_warned_of_by_a_type_that_never_saw_it(service, folder, campaign, name):
     served, _ = service
