@@ -1,6 +1,5 @@
 """Alerts for overloads in readings that the joint's state has not taken yet."""
 
-import json
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +14,7 @@ from shm_service.store.alert_tables import OPEN, alerts
 from shm_service.store.database import Database
 from shm_service.store.late_readings import ALL_TAKEN
 from shm_service.store.registry import Joint
+from shm_service.store.states import stored_summary
 
 _stream = tables.streams.c
 _LEFT_OVER = (
@@ -27,11 +27,8 @@ _LEFT_OVER = (
 def raise_screened(connection: sa.Connection, joint: Joint, found: Sequence[Episode]) -> None:
     """Page each overload, unless an alert at least as severe covers its time already."""
     streams.lock(connection, [joint.id])
-    now_ns, summaries = time.time_ns(), tables.joint_summaries.c
-    summary = connection.scalar(sa.select(summaries.summary).where(summaries.joint == joint.id))
-    ledger = Ledger(
-        connection, joint.id, joint.spec.structure, summary and json.loads(summary), now_ns
-    )
+    now_ns, condition = time.time_ns(), stored_summary(connection, joint.id)
+    ledger = Ledger(connection, joint.id, joint.spec.structure, condition, now_ns)
     for alert in found:
         alike = sa.select(alerts).filter_by(
             joint=joint.id, kind=alert.kind, rule_group=alert.group, withdrawn=False

@@ -1,5 +1,6 @@
 """Overloads in readings that cannot go through the step yet, judged by their peaks alone."""
 
+from collections.abc import Set
 from dataclasses import replace
 from itertools import pairwise
 from operator import itemgetter
@@ -10,12 +11,35 @@ from shm_connectors.batch import Batch
 from shm_service.processor import swings
 from shm_service.processor.canonical import canonical
 from shm_service.processor.config import JointConfig
-from shm_service.processor.peaks import records, trigger
+from shm_service.processor.peaks import Peaks, records, trigger
 from shm_service.processor.rule_evaluation import Episode, RuleState, evaluate
 from shm_service.processor.state import JointState
 
 # A swing is measured within this long a stretch, so that the day's warming is no part of it.
 _SWING_NS = 600 * 10**9
+
+
+def carried_over(
+    config: JointConfig, fresh: JointState, former: JointState, unchanged: Set[str]
+) -> JointState:
+    """A state to screen with, while the joint is computed again for another set-up.
+
+    What was learnt of a channel holds for as long as it is read in the same way.
+    """
+    loads = next((watch.channels for watch in config.watches if watch.quantity == "load"), {})
+    peaks = Peaks(
+        window={},
+        reported={},
+        usual_load=former.peaks.usual_load if loads.keys() <= unchanged else None,
+        distrusted=tuple(name for name in former.peaks.distrusted if name in unchanged),
+    )
+    tracks = {
+        source.name: former.swings.tracks[source.name]
+        for source in config.swing_sources
+        if source.name in former.swings.tracks
+        and {source.name, source.low or source.name} <= unchanged
+    }
+    return replace(fresh, peaks=peaks, swings=swings.Swings(tracks))
 
 
 def overloads_in(config: JointConfig, last: JointState, batch: Batch) -> list[Episode]:

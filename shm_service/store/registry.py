@@ -1,9 +1,8 @@
-"""Joint types, joints, their events and their structures' rules."""
+"""What each joint is configured from. Every change of that is checked and sent to the worker."""
 
-import hashlib
 import time
 from collections.abc import Collection, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,24 +10,31 @@ import sqlalchemy as sa
 from pydantic import TypeAdapter
 
 from shm_connectors.errors import InputError
-from shm_models.errors import ModelInputError
-from shm_models.mechanics.response_tables import tables_for
 from shm_service.errors import ConflictError, NotFoundError
 from shm_service.joints.builtin_types import builtin_types, differs_only_by_rounding
 from shm_service.joints.differences import differences, rule_differences
-from shm_service.joints.inspection_dates import day_text
-from shm_service.joints.logger import LoggerSpec, nearest, parse_logger
+from shm_service.joints.logger import LoggerSpec, parse_logger
 from shm_service.joints.registration import JointEvent, JointSpec
 from shm_service.joints.rules import Rule
 from shm_service.joints.type_file import NO_TYPE, JointType
 from shm_service.joints.wiring import wire
 from shm_service.processor.config import JointConfig, build_config
-from shm_service.store import alert_tables, audit, former_models, streams, tables
+from shm_service.store import (
+    alert_tables,
+    audit,
+    event_records,
+    former_models,
+    streams,
+    tables,
+    type_records,
+)
 from shm_service.store.database import Database, insert_for
+from shm_service.store.event_records import RecordedEvent as RecordedEvent
 from shm_service.store.site_tables import loggers, readers
 from shm_service.store.states import can_go_back
 from shm_service.store.streams import BEGINNING_NS, END_NS, Stream
-from shm_service.store.tables import joint_events, joint_types, joints, structures
+from shm_service.store.tables import joint_types, joints, structures
+from shm_service.store.type_records import TypeRecords, solve_geometry, used_by
 from shm_service.store.wiring_changes import loggers_of, rewire
 
 _RULES = TypeAdapter(tuple[Rule, ...])
@@ -51,13 +57,6 @@ class Joint:
     retired_ns: int | None = None
 
 
-@dataclass(frozen=True)
-class RecordedEvent:
-    id: int
-    recorded_ns: int
-    event: JointEvent
-
-
 def check_name(name: str, field: str) -> None:
     if not name.strip() or len(name.encode(errors="replace")) > 255 or not name.isprintable():
         raise InputError("must be printable text of 1 to 255 bytes", field)
@@ -78,7 +77,7 @@ class Registry:
     def __init__(self, database: Database, *, archived: bool = False) -> None:
         self._database = database
         self._archived = archived
-        self._types: dict[str, tuple[str, JointType]] = {}
+        self._types = TypeRecords()
         self._configs: dict[str, tuple[tuple[int, int], JointConfig]] = {}
 
     def joint(self, joint_id: str) -> Joint:
@@ -190,6 +189,7 @@ class Registry:
         old = joint.spec
         if within not in (None, old.structure):
             raise ConflictError(f"another structure has a joint named {joint_id!r}", "joint")
+        former_models.remember(connection, named)
         rewired = rewire(connection, stream, wiring)
         if returning := bring_back and joint.retired_ns is not None:
             connection.execute(joints.update().where(named).values(retired_ns=None))
@@ -203,7 +203,6 @@ class Registry:
                     connection, action, "; ".join(changes), joint=joint_id, structure=structure
                 )
         if old != spec or rewired or returning:
-            former_models.remember(connection, named)
             connection.execute(joints.update().where(named), values)
             alert_tables.move(connection, joint_id, spec.structure)
             same = old.model_dump(exclude=_JOINT_LABELS) == spec.model_dump(exclude=_JOINT_LABELS)
@@ -212,18 +211,18 @@ class Registry:
 
     def joint_type(self, type_id: str) -> JointType:
         with self._database.read() as connection:
-            return self._type_in(connection, type_id)
+            return self._types.get(connection, type_id)
 
     def joint_type_ids(self) -> list[str]:
         with self._database.read() as connection:
-            return sorted(connection.scalars(sa.select(joint_types.c.id)))
+            return type_records.ids(connection)
 
     def put_joint_type(self, type_id: str, joint_type: JointType) -> bool:
         """Store a type, and say whether it is new. A new calibration recomputes its joints."""
         check_name(type_id, "type")
         if type_id in builtin_types():
             raise ConflictError(f"{type_id!r} is built in; give your type another name", "type")
-        _solve_geometry(joint_type)
+        solve_geometry(joint_type)
         return self._put_type(type_id, joint_type)
 
     def install_builtin_types(self) -> None:
@@ -246,7 +245,7 @@ class Registry:
 
     def put_structure_rules(self, structure: str, rules: Sequence[Rule]) -> None:
         check_name(structure, "structure")
-        with self._changing(_used_by(joints.c.structure == structure)) as connection:
+        with self._changing(used_by(joints.c.structure == structure)) as connection:
             self.put_structure_rules_in(connection, structure, rules)
 
     def put_structure_rules_in(
@@ -264,11 +263,11 @@ class Registry:
 
     def events(self, joint_id: str) -> list[RecordedEvent]:
         with self._database.read() as connection:
-            return _events(connection, joint_id)
+            return event_records.of_joint(connection, joint_id)
 
     def add_event(self, joint_id: str, event: JointEvent) -> RecordedEvent:
         """Record an event. The same event sent twice is recorded once."""
-        with self._changing(_used_by(joints.c.id == joint_id)) as connection:
+        with self._changing(used_by(joints.c.id == joint_id)) as connection:
             return self.add_event_in(connection, joint_id, event)
 
     def add_event_in(
@@ -276,37 +275,25 @@ class Registry:
     ) -> RecordedEvent:
         self.joint_in(connection, joint_id)
         streams.lock(connection, [joint_id])
-        for known in _events(connection, joint_id):
+        for known in event_records.of_joint(connection, joint_id):
             if known.event == event:
                 return known
-        row = {
-            "joint": joint_id,
-            "time_ns": event.time_ns,
-            "recorded_ns": (recorded_ns := time.time_ns()),
-            "document": event.model_dump_json(),
-        }
-        added = connection.execute(joint_events.insert().returning(joint_events.c.id), row)
-        recorded = RecordedEvent(added.scalar_one(), recorded_ns, event)
-        self.revise(connection, joints.c.id == joint_id, _takes_effect(event))
-        _log_event(connection, "event.recorded", joint_id, event)
+        recorded = event_records.add(connection, joint_id, event)
+        self.revise(connection, joints.c.id == joint_id, event_records.takes_effect(event))
         return recorded
 
     def remove_event(self, joint_id: str, event_id: int) -> None:
         """Withdraw an event entered by mistake, such as a repair of the wrong joint."""
-        with self._changing(_used_by(joints.c.id == joint_id)) as connection:
+        with self._changing(used_by(joints.c.id == joint_id)) as connection:
             self.remove_event_in(connection, joint_id, event_id)
 
     def remove_event_in(self, connection: sa.Connection, joint_id: str, event_id: int) -> None:
-        found = {known.id: known.event for known in _events(connection, joint_id)}
-        if event_id not in found:
-            raise NotFoundError(f"joint {joint_id!r} has no event {event_id}", "event")
-        connection.execute(joint_events.delete().where(joint_events.c.id == event_id))
-        self.revise(connection, joints.c.id == joint_id, _takes_effect(found[event_id]))
-        _log_event(connection, "event.deleted", joint_id, found[event_id])
+        event = event_records.remove(connection, joint_id, event_id)
+        self.revise(connection, joints.c.id == joint_id, event_records.takes_effect(event))
 
     def request_reprocess(self, joint_id: str) -> None:
         """Have the joint computed again from all its readings, the late ones included."""
-        with self._changing(_used_by(joints.c.id == joint_id)) as connection:
+        with self._changing(used_by(joints.c.id == joint_id)) as connection:
             self.joint_in(connection, joint_id)
             self.revise(connection, joints.c.id == joint_id, BEGINNING_NS)
             audit.record(connection, "joint.reprocessed", joint=joint_id)
@@ -321,48 +308,24 @@ class Registry:
         self, which: sa.ColumnElement[bool], types: Collection[str | None] = ()
     ) -> AbstractContextManager[sa.Connection]:
         """The transaction for a change to these joints, or one that brings in these types."""
-        return self._changing(_used_by(which) | joint_types.c.id.in_([t for t in types if t]))
+        return self._changing(used_by(which) | joint_types.c.id.in_([t for t in types if t]))
 
     def _changing(self, types: sa.ColumnElement[bool]) -> AbstractContextManager[sa.Connection]:
         """The transaction for a change that configures joints of these types."""
         with self._database.read() as connection:
             names = connection.scalars(sa.select(joint_types.c.id).where(types)).all()
-            found = [self._type_in(connection, name) for name in names]
+            found = [self._types.get(connection, name) for name in names]
         for joint_type in found:
-            _solve_geometry(joint_type)
+            solve_geometry(joint_type)
         return self._database.write()
 
     def _put_type(self, type_id: str, joint_type: JointType) -> bool:
-        document = joint_type.model_dump_json()
-        values = {"digest": hashlib.sha256(document.encode()).hexdigest(), "document": document}
         with self._database.write() as connection:
-            create = insert_for(connection, joint_types).values(id=type_id, **values)
-            if connection.scalar(create.on_conflict_do_nothing().returning(joint_types.c.id)):
-                _log_type(connection, "type.added", type_id, joint_type)
-                return True
-            old = self._type_in(connection, type_id)
-            if old.model_dump_json() != document:
-                former_models.remember_type(connection, type_id)
-                connection.execute(joint_types.update().where(joint_types.c.id == type_id), values)
-                same = old.model_dump(exclude=_TYPE_LABELS) == joint_type.model_dump(
-                    exclude=_TYPE_LABELS
-                )
-                self.revise(connection, joints.c.type_id == type_id, new_model=not same)
-                _log_type(connection, "type.changed", type_id, joint_type)
-            return False
-
-    def _type_in(self, connection: sa.Connection, type_id: str) -> JointType:
-        named = joint_types.c.id == type_id
-        digest = connection.scalar(sa.select(joint_types.c.digest).where(named))
-        if digest is None:
-            known = sorted(connection.scalars(sa.select(joint_types.c.id)))
-            advice = nearest(type_id, known)
-            raise NotFoundError(f"there is no joint type {type_id!r}{advice}", "type")
-        cached = self._types.get(type_id)
-        if cached is None or cached[0] != digest:
-            row = connection.execute(sa.select(joint_types).where(named)).one()
-            cached = self._types[type_id] = row.digest, JointType.model_validate_json(row.document)
-        return cached[1]
+            old = self._types.put(connection, type_id, joint_type)
+            if old and old.model_dump_json() != joint_type.model_dump_json():
+                before, after = (t.model_dump(exclude=_TYPE_LABELS) for t in (old, joint_type))
+                self.revise(connection, joints.c.type_id == type_id, new_model=before != after)
+            return old is None
 
     def _build(
         self,
@@ -374,9 +337,9 @@ class Registry:
         return build_config(
             joint_id,
             spec,
-            given or (self._type_in(connection, spec.type) if spec.type else NO_TYPE),
+            given or (self._types.get(connection, spec.type) if spec.type else NO_TYPE),
             structure_rules_in(connection, spec.structure),
-            tuple(recorded.event for recorded in _events(connection, joint_id)),
+            tuple(recorded.event for recorded in event_records.of_joint(connection, joint_id)),
         )
 
     def revise(
@@ -408,55 +371,6 @@ class Registry:
         streams.request_replay(connection, changed, replay_from_ns)
 
 
-def _log_event(connection: sa.Connection, action: str, joint_id: str, event: JointEvent) -> None:
-    data = event.model_dump(mode="json", exclude_none=True)
-    parts = [f"{event.kind.capitalize()} on {day_text(event.time_ns)}".replace("_", " ")]
-    for name, value in data.items():
-        if name not in ("kind", "time", "note"):
-            unit = " mm" * name.endswith("_mm")
-            shown = f"{value:.12g}" if isinstance(value, float) else value
-            parts.append(f"{name.removesuffix('_mm').replace('_', ' ')} {shown}{unit}")
-    said = f"{', '.join(parts)}. {event.note}".strip()
-    audit.record(connection, action, said, joint=joint_id, data=data)
-
-
-def _log_type(connection: sa.Connection, action: str, type_id: str, joint_type: JointType) -> None:
-    """Under each structure that has joints of it. The built-in types are nobody's decision."""
-    if type_id not in builtin_types():
-        using = sa.select(joints.c.structure).where(joints.c.type_id == type_id).distinct()
-        for structure in connection.scalars(using).all() or [None]:
-            said = f"{type_id}, version {joint_type.version}."
-            audit.record(connection, action, said, structure=structure, data={"type": type_id})
-
-
-def _used_by(which: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
-    return joint_types.c.id.in_(sa.select(joints.c.type_id).where(which))
-
-
-def _solve_geometry(joint_type: JointType) -> None:
-    """Fill the cache now: under the write lock, all readings would wait seconds for it."""
-    if joint_type.geometry:
-        # Configuring a joint reports the error.
-        with suppress(ModelInputError):
-            tables_for(joint_type.geometry)
-
-
-def _takes_effect(event: JointEvent) -> int:
-    return BEGINNING_NS if event.kind == "in_service_before" else event.time_ns
-
-
 def structure_rules_in(connection: sa.Connection, structure: str) -> tuple[Rule, ...]:
     rules = connection.scalar(sa.select(structures.c.rules).where(structures.c.id == structure))
     return _RULES.validate_json(rules) if rules else ()
-
-
-def _events(connection: sa.Connection, joint_id: str) -> list[RecordedEvent]:
-    query = (
-        sa.select(joint_events)
-        .where(joint_events.c.joint == joint_id)
-        .order_by(joint_events.c.time_ns, joint_events.c.id)
-    )
-    return [
-        RecordedEvent(row.id, row.recorded_ns, JointEvent.model_validate_json(row.document))
-        for row in connection.execute(query)
-    ]

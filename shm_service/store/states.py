@@ -1,13 +1,15 @@
 """Each joint's current state, and the earlier ones that a rewind starts from."""
 
+import json
 from collections.abc import Sequence
+from typing import Any
 
 import sqlalchemy as sa
 import zstandard
 
 from shm_service.processor.state import JointState, decode_state, encode_state
 from shm_service.store.streams import END_NS, Stream
-from shm_service.store.tables import checkpoints, joint_states
+from shm_service.store.tables import checkpoints, joint_states, joint_summaries
 
 _CURRENT = sa.select(joint_states.c.revision, joint_states.c.state).where(
     joint_states.c.joint == sa.bindparam("joint")
@@ -23,6 +25,12 @@ def current_state(connection: sa.Connection, joint: str) -> tuple[int, JointStat
     """The state, with the joint's revision that it was made under."""
     row = connection.execute(_CURRENT, {"joint": joint}).first()
     return (row.revision, decode_state(zstandard.decompress(row.state))) if row else None
+
+
+def stored_summary(connection: sa.Connection, joint: str) -> dict[str, Any] | None:
+    """What the lists and the alerts say of the current state."""
+    summary = connection.scalar(sa.select(joint_summaries.c.summary).filter_by(joint=joint))
+    return json.loads(summary) if summary else None
 
 
 def checkpoint_before(connection: sa.Connection, joint: str, time_ns: int) -> JointState | None:

@@ -42,6 +42,7 @@ joints = sa.Table(
     sa.Column("retired_ns", sa.BigInteger),
     # Until then, the spec and the digest of the type that the state was made with.
     sa.Column("former_spec", sa.Text),
+    sa.Column("former_wiring", sa.Text),
     sa.Column("former_type", sa.Text),
 )
 

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import sqlalchemy as sa
 
@@ -47,6 +48,20 @@ _TO_REPLAY = _DUE.where(_REPLAY_DUE).order_by(_row.replay_from_ns.desc(), _row.p
 _Advance = Callable[[sa.Connection, Stream], Update | None]
 
 
+@dataclass
+class _Backlog:
+    """A joint's readings that need more than a slice.
+
+    The joints of one `logger` take a slice of its log together, so that the slice is decoded once,
+    and none starts on the next until all are done. A backlog that `is_rewinding` has gone back in
+    time, and so may keep new readings waiting for long.
+    """
+
+    job: Job
+    logger: str | None
+    is_rewinding: bool = False
+
+
 class JointWorker:
     """Any number of workers may run: a commit succeeds only on the version it started from."""
 
@@ -58,12 +73,7 @@ class JointWorker:
         self._unsaved = Unsaved()
         self._sentry = Sentry(series.database, registry)
         self._replays = Replays(registry, series, self._saved, self._sentry)
-        self._backlogs: dict[str, Job] = {}
-        # The backlogs that have gone back in time, and so may keep new readings waiting for long.
-        self._rewinding: set[str] = set()
-        # The logger of each backlog that has one. Its joints take a slice of its log together,
-        # so that the slice is decoded once, and none starts on the next until all are done.
-        self._loggers: dict[str, str] = {}
+        self._backlogs: dict[str, _Backlog] = {}
         self.bulky_waiting = threading.Event()
         self.is_crowded = False
 
@@ -75,7 +85,7 @@ class JointWorker:
         """
         with self._database.read() as connection:
             extents = connection.execute(_EXTENTS, {"now": time.time_ns()}).all()
-        in_step = set(self._loggers.values())
+        in_step = self._loggers_in_step()
         waiting = [
             joint
             for joint, version, admitted, wiring in extents
@@ -99,13 +109,9 @@ class JointWorker:
         found = bool(self._backlogs)
         if hand_back:
             self._backlogs.clear()
-            self._loggers.clear()
-            self._rewinding.clear()
-        for joint, job in list(self._backlogs.items())[:_BACKLOGS_AT_ONCE]:
-            if run_slice(job):
+        for joint, backlog in list(self._backlogs.items())[:_BACKLOGS_AT_ONCE]:
+            if run_slice(backlog.job):
                 del self._backlogs[joint]
-                self._loggers.pop(joint, None)
-                self._rewinding.discard(joint)
         return found
 
     def process_in(self, connection: sa.Connection, joints: Collection[str]) -> None:
@@ -137,7 +143,11 @@ class JointWorker:
 
     def screening(self) -> Job:
         """Look for overloads in the readings that have to wait."""
-        return self._sentry.screening(set(self._rewinding))
+        rewinding = {joint for joint, backlog in self._backlogs.items() if backlog.is_rewinding}
+        return self._sentry.screening(rewinding)
+
+    def _loggers_in_step(self) -> set[str]:
+        return {backlog.logger for backlog in self._backlogs.values() if backlog.logger}
 
     def _to_replay(self) -> Sequence[str]:
         with self._database.read() as connection:
@@ -179,7 +189,7 @@ class JointWorker:
     def _advance_quickly(self, connection: sa.Connection, stream: Stream) -> Update | None:
         kept, may_wait = False, len(self._unsaved) <= CACHED_JOINTS
         try:
-            if stream.wiring and parse_wiring(stream.wiring).lead in self._loggers.values():
+            if stream.wiring and parse_wiring(stream.wiring).lead in self._loggers_in_step():
                 self._queue_backlog(stream, self._afresh(stream.joint))
                 return None
             resumed = self._unsaved.resume(stream)
@@ -210,9 +220,8 @@ class JointWorker:
                 self._unsaved.drop(stream.joint)
 
     def _queue_backlog(self, stream: Stream, job: Job) -> None:
-        self._backlogs[stream.joint] = job
-        if stream.wiring:
-            self._loggers[stream.joint] = parse_wiring(stream.wiring).lead
+        logger = parse_wiring(stream.wiring).lead if stream.wiring else None
+        self._backlogs[stream.joint] = _Backlog(job, logger)
         self.bulky_waiting.set()
 
     def _afresh(self, joint: str) -> Job:
@@ -233,7 +242,7 @@ class JointWorker:
         with _noting_failure(update.stream, failures):
             for _ in job:
                 if update.rewound_to_ns is not None:
-                    self._rewinding.add(update.joint.id)
+                    self._backlogs[update.joint.id].is_rewinding = True
                 yield
         self._save([] if failures else [update], failures)
 

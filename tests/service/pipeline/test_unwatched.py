@@ -4,6 +4,7 @@ import random
 import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from shm_connectors.timestamps import parse_time
@@ -12,8 +13,10 @@ from shm_service.alerts.silence_alarm import SilenceAlarm
 from shm_service.answers import condition, queries
 from shm_service.joints.builtin_types import builtin_types
 from shm_service.joints.registration import JointSpec
+from shm_service.joints.site import read_site
 from shm_service.pipeline.intake.dead_letters import Letter
 from shm_service.pipeline.runtime import Runtime
+from shm_service.pipeline.sites import apply_site
 from shm_service.store import late_readings, tables
 from shm_service.store.extremes import summarise_pending
 from shm_service.store.trimming import trim_expired
@@ -167,6 +170,65 @@ def test_an_earlier_overload_found_later_leaves_the_known_one_its_id(watch, back
     watch.send(*(burst(k, peak=5 if k == 250 else None) for k in range(182, 260, 4)))
     assert [each.state for each in watch.overloads()] == ["resolved", "resolved", "firing"]
     assert watch.overloads()[1].id == known.id
+
+
+def typeless_site(scale=1, spare=""):
+    return f"""
+        structure = "rig"
+        loggers.rack.channels.f = {{ unit = "kN", scale = {scale} }}
+        loggers.rack.channels.sg1 = {{ unit = "ue" }}
+        loggers.rack.channels.t = {{ unit = "degC" }}
+        [joints.k]
+        strain = ["rack.sg1"]
+        load = ["rack.f"]
+        gaps = "idle"
+        {spare}
+    """
+
+
+@pytest.mark.parametrize(
+    ("changed", "peak", "told"),
+    [
+        (typeless_site(spare='temperature = ["rack.t"]'), 6, [("fired", "critical")]),
+        (typeless_site(spare='temperature = ["rack.t"]'), None, []),
+        # A corrected scale makes every load look three times the old record.
+        (typeless_site(scale=3), None, []),
+    ],
+    ids=["overload", "usual load", "corrected scale"],
+)
+def test_a_joint_s_own_record_holds_while_it_is_computed_again(watch, changed, peak, told):
+    watch.desk.apply(typeless_site())
+    watch.send(*(replace(burst(k), joint="rack") for k in range(10)))
+    apply_site(watch.service, read_site(changed))
+    watch.put(replace(burst(11, peak), joint="rack"))
+    watch.screen()
+    assert watch.told("overload") == told
+    watch.settle()
+    assert watch.told("overload") == told
+
+
+def test_a_faulty_load_cell_pages_no_overload_while_the_joint_is_computed_again(watch):
+    def noisy(hours, noise):
+        batch = burst(hours)
+        batch.channels["f"][:] += np.random.default_rng(hours).normal(0, noise, len(batch))
+        return batch
+
+    watch.send(*(burst(k) for k in range(4)), *(noisy(k, 0.2) for k in range(4, 8)))
+    assert [gauge.channel for gauge in watch.state().gauges if gauge.fault] == ["f"]
+    watch.change_type()
+    watch.put(noisy(9, 1.5))
+    watch.screen()
+    assert watch.told("overload") == []
+
+
+def test_new_readings_that_were_passed_over_are_screened_once_they_must_wait(watch):
+    watch.send(burst(0), burst(9))
+    watch.put(burst(2), burst(10, peak=5))
+    watch.screen()
+    assert watch.told("overload") == []
+    watch.change_type()
+    watch.screen()
+    assert watch.told("overload") == [("fired", "critical")]
 
 
 def test_a_clock_a_year_behind_is_named_and_its_readings_wait_for_a_person(watch):
