@@ -48,6 +48,7 @@ class AnalysisRequest:
     joint_type: JointType | None = None
     loading: Literal["constant", "variable"] = "variable"
     load_level: float | None = None
+    gaps: Literal["loaded", "idle"] = "loaded"
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,10 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         config = _joint_config(path, declared, request)
         roles = tuple(Channel(name, mapping.role) for name, mapping in channels.items())
         file = OrderedFile(path, channels, request.options, progress)
-        run = run_signal(config.signal if config else SignalConfig(roles, request.loading), file)
+        signal = (
+            config.signal if config else SignalConfig(roles, request.loading, gaps=request.gaps)
+        )
+        run = run_signal(signal, file)
         record = read_record(file, run)
         clock = Clock(request.options, Notes(), relative=True)
         is_timed = bool(request.options.frequency_hz) or any(map(clock.has_time, tables))
@@ -181,6 +185,7 @@ def _joint_config(
         "channels": channels,
         "loading": request.loading,
         "load_level": request.load_level,
+        "gaps": request.gaps,
     }
     return build_config(path.name, joint_spec(spec), request.joint_type)
 

@@ -4,6 +4,8 @@ from shm_service.lab.analysis import Analysed, Analysis
 from shm_service.lab.record import FEW_CYCLES
 from shm_service.lab.wording import about, counted, percent
 
+# Less than this rounds to 0 %.
+_LEAST_LOSS = 0.005
 _VERDICTS = {
     "healthy": "which is within the limits",
     "warning": "and its status is warning",
@@ -40,11 +42,25 @@ def conclusion(result: Analysed) -> str:
     if analysis.damage is None:
         reason = _NO_STIFFNESS.get(analysis.status, "no stiffness could be measured from them")
         return f"The record holds {cycles}, and {reason}{_life(analysis)}."
+    if (
+        analysis.status == "healthy"
+        and analysis.damage >= _LEAST_LOSS
+        and not _is_confirmed(result)
+    ):
+        return (
+            f"In {cycles} no change of stiffness is confirmed, since the "
+            f"{percent(analysis.damage)} measured is within the readings' scatter{_life(analysis)}."
+        )
     change = f"lost {percent(analysis.damage)} of its stiffness"
-    if analysis.damage < 0.005:
+    if analysis.damage < _LEAST_LOSS:
         change = "lost none of its stiffness"
     verdict = _VERDICTS.get(analysis.status, f"and its status is {analysis.status}")
     return f"In {cycles} the joint has {change}, {verdict}{_life(analysis)}."
+
+
+def _is_confirmed(result: Analysed) -> bool:
+    latest = result.run.state.latest
+    return bool(latest and any(response.confirmed for response in latest.responses))
 
 
 def _life(analysis: Analysis) -> str:

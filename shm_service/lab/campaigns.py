@@ -16,10 +16,12 @@ _SMALL_BYTES = 1 << 20
 
 
 def load_campaign(folder: Path) -> Campaign:
+    """Read a folder with `index.csv` and a file for each specimen."""
     return read_campaign(folder, load_history)
 
 
 def load_history(path: Path, hints: RawHints | None = None) -> History:
+    """Read a row for each cycle, or reduce a test machine's raw file to that."""
     with without_options(path):
         is_small = path.is_file() and path.stat().st_size < _SMALL_BYTES
         tables = read_parts(path) if is_small else preview(path)

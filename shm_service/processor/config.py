@@ -67,6 +67,7 @@ def build_config(
     structure_rules: Sequence[Rule] = (),
     events: Sequence[JointEvent] = (),
 ) -> JointConfig:
+    """Check a registration against its type, and give all that the step needs to know."""
     conversions = {
         name: conversion(given.role, given.unit) for name, given in spec.channels.items()
     }

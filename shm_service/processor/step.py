@@ -36,6 +36,7 @@ class StepResult:
 
 
 def initial_state(config: JointConfig) -> JointState:
+    """The state of a joint that has had no reading."""
     return JointState(None, None, 0, RuleState(), stream.start(config.signal), _NO_PEAKS, {})
 
 

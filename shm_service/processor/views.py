@@ -42,6 +42,7 @@ def summary(config: JointConfig, state: JointState) -> JointSummary:
 
 
 def state_view(config: JointConfig, state: JointState) -> StateAnswer:
+    """The joint's condition, as the API gives it."""
     state, prediction = present(config, state)
     line, seen = summary(config, state), state.signal.latest
     notes = [*warnings.about_joint(config, state, line.status)]
@@ -93,6 +94,7 @@ def state_view(config: JointConfig, state: JointState) -> StateAnswer:
 
 
 def forecast_view(config: JointConfig, state: JointState) -> ForecastAnswer:
+    """A fresh forecast from the joint's last reading, as the API gives it."""
     state, prediction = present(config, state)
     line = summary(config, state)
     answer = ForecastAnswer(

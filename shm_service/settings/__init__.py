@@ -19,24 +19,57 @@ from shm_service.settings.servers import FleetSettings
 
 
 class Settings(BaseSettings, AlertSettings, FleetSettings):
+    """The settings of a service. Those that are not given come from `SHM_*` variables."""
+
     model_config = SettingsConfigDict(env_prefix="SHM_", extra="forbid", env_ignore_empty=True)
 
-    data: Path = Field(Path("shm-data"), description="Folder of the embedded store")
-    host: str = Field("127.0.0.1", description="Address to listen on")
-    port: int = Field(8000, ge=0, le=65535)
-    state_url: SecretStr | None = Field(None, description="PostgreSQL in place of SQLite")
+    data: Path = Field(Path("shm-data"), description="The folder of the embedded store.")
+    host: str = Field(
+        "127.0.0.1", description="The address to listen on. Any but loopback needs an API key."
+    )
+    port: int = Field(8000, ge=0, le=65535, description="The port to listen on.")
+    state_url: SecretStr | None = Field(
+        None,
+        description="PostgreSQL in place of SQLite: `postgresql://USER:PASSWORD@HOST/DATABASE`.",
+    )
 
-    reorder_window_s: float = Field(900, ge=0, le=1e8, description="Batches this late are ordered")
-    max_future_s: float = Field(86_400, ge=0, le=1e9)
-    max_body_bytes: int = Field(64 * 2**20, gt=0, description="After decompression too")
-    max_upload_bytes: int = Field(2**30, gt=0)
-    max_batch_samples: int = Field(8_000_000, gt=0, le=16_000_000, description="Rows × channels")
-    max_channels: int = Field(64, gt=0)
-    max_requests_per_s: float = Field(5_000, gt=0, description="For each key, or each address")
-    max_backlog_batches: int = Field(100_000, gt=0)
-    min_free_bytes: int = Field(100 * 2**20, ge=0, description="Readings are refused below this")
-    heartbeat_url: SecretStr | None = Field(None, description="Fetched while all is working")
-    heartbeat_interval_s: float = Field(60, gt=0, le=86_400)
+    reorder_window_s: float = Field(
+        900, ge=0, le=1e8, description="A batch that is up to this late is put in order at once."
+    )
+    max_future_s: float = Field(
+        86_400, ge=0, le=1e9, description="A time further ahead than this is refused."
+    )
+    max_body_bytes: int = Field(
+        64 * 2**20, gt=0, description="The largest batch, before and after decompression."
+    )
+    max_upload_bytes: int = Field(
+        2**30, gt=0, description="The largest uploaded file, before and after decompression."
+    )
+    max_batch_samples: int = Field(
+        8_000_000, gt=0, le=16_000_000, description="The most values in a batch: rows × channels."
+    )
+    max_channels: int = Field(
+        64, gt=0, description="The most channels of a joint. It can only be lowered."
+    )
+    max_requests_per_s: float = Field(
+        5_000, gt=0, description="For each key, or each address, in each process."
+    )
+    max_backlog_batches: int = Field(
+        100_000,
+        gt=0,
+        description="Readings are refused while this many batches wait to be processed.",
+    )
+    min_free_bytes: int = Field(
+        100 * 2**20,
+        ge=0,
+        description="Readings are refused while the embedded store's disk has less room.",
+    )
+    heartbeat_url: SecretStr | None = Field(
+        None, description="An outside monitor's address, which is fetched while all is working."
+    )
+    heartbeat_interval_s: float = Field(
+        60, gt=0, le=86_400, description="The time between heartbeats."
+    )
 
     @field_validator("heartbeat_url")
     @classmethod

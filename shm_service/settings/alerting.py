@@ -17,13 +17,15 @@ class AlertSettings(BaseModel):
     public_url: str | None = Field(
         default=None,
         pattern=r"^https?://[^\s<>|@]+$",
-        description="Where people reach the service, for the links in alerts.",
+        description="Where links in alerts lead, if not to the listening address.",
     )
     webhook_allow_networks: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = Field(
         default=(), description="Private networks that webhooks may be sent to, comma-separated."
     )
     webhook_timeout_seconds: float = Field(
-        default=15, gt=0, description="The time that an endpoint has to answer."
+        default=15,
+        gt=0,
+        description="The time for a webhook to answer, or for a mail server's step.",
     )
     webhook_retry_hours: float = Field(
         default=72, gt=0, description="How long a delivery is tried before it is given up."
@@ -45,7 +47,7 @@ class AlertSettings(BaseModel):
     )
     smtp_from: str | None = Field(default=None, description="The address that e-mail comes from.")
     apprise_channels: dict[str, SecretStr] = Field(
-        default={}, description="Apprise URLs by name, for endpoints of the form apprise:NAME."
+        default={}, description="Apprise URLs by name, as JSON, for endpoints `apprise:NAME`."
     )
     inspection_interval_days: float = Field(
         default=365, ge=7, le=7320, description="The longest time between a joint's inspections."
@@ -56,7 +58,9 @@ class AlertSettings(BaseModel):
         le=8760,
         description="How long a date has been in the plan before missing it pages.",
     )
-    max_image_bytes: int = Field(default=20 * 2**20, gt=0, description="A photograph or drawing.")
+    max_image_bytes: int = Field(
+        default=20 * 2**20, gt=0, description="The largest photograph or drawing."
+    )
 
     @field_validator("smtp_url")
     @classmethod

@@ -9,43 +9,112 @@ _Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")]
 
 
 class FleetSettings(BaseModel):
-    kafka_servers: str | None = None
-    kafka_topic: _Topic = "shm.readings"
-    kafka_group: _Topic = "shm"
-    kafka_partitions: int = Field(default=12, ge=1)
-    kafka_assessments_topic: _Topic | None = None
-    kafka_alerts_topic: _Topic | None = None
-    kafka_session_timeout_s: float = Field(default=30.0, ge=1, le=1800)
-    kafka_api_version: Annotated[str, Field(pattern=r"^\d+(\.\d+){1,2}$")] | None = None
-    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
-    kafka_username: str | None = None
-    kafka_password: SecretStr | None = None
-    kafka_ca_file: FilePath | None = None
-    kafka_cert_file: FilePath | None = None
-    kafka_key_file: FilePath | None = None
+    kafka_servers: str | None = Field(
+        default=None, description="The brokers, as `HOST:PORT` with commas between them."
+    )
+    kafka_topic: _Topic = Field(default="shm.readings", description="The topic of readings.")
+    kafka_group: _Topic = Field(default="shm", description="The workers' consumer group.")
+    kafka_partitions: int = Field(
+        default=12, ge=1, description="For topics that the service creates, on Kafka 2.4 or later."
+    )
+    kafka_assessments_topic: _Topic | None = Field(
+        default=None, description="Publish assessments to this topic."
+    )
+    kafka_alerts_topic: _Topic | None = Field(
+        default=None, description="Publish alerts to this topic."
+    )
+    kafka_session_timeout_s: float = Field(
+        default=30.0,
+        ge=1,
+        le=1800,
+        description="How long a dead or frozen worker keeps its partitions.",
+    )
+    kafka_api_version: Annotated[str, Field(pattern=r"^\d+(\.\d+){1,2}$")] | None = Field(
+        default=None,
+        description="Only for brokers before 0.10, such as `0.9`. Later ones are asked.",
+    )
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
+        default="PLAINTEXT", description="How the brokers are reached."
+    )
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+        default="SCRAM-SHA-512", description="How to log in with SASL."
+    )
+    kafka_username: str | None = Field(default=None, description="The user, for SASL.")
+    kafka_password: SecretStr | None = Field(default=None, description="That user's password.")
+    kafka_ca_file: FilePath | None = Field(
+        default=None, description="A PEM file of authorities to trust, in place of the system's."
+    )
+    kafka_cert_file: FilePath | None = Field(
+        default=None, description="The client's certificate, as a PEM file."
+    )
+    kafka_key_file: FilePath | None = Field(default=None, description="That certificate's key.")
 
-    influx_url: str | None = None
-    influx_database: str = Field(default="shm", min_length=1)
-    influx_token: SecretStr | None = None
-    influx_username: str | None = None
-    influx_ca_file: FilePath | None = None
+    influx_url: str | None = Field(
+        default=None, description="Archive readings and assessments in this InfluxDB."
+    )
+    influx_database: str = Field(
+        default="shm",
+        min_length=1,
+        description="On 1.x it is created if missing. On 2.x, map a bucket to this name.",
+    )
+    influx_token: SecretStr | None = Field(
+        default=None, description="A token, or on 1.x the password."
+    )
+    influx_username: str | None = Field(default=None, description="The user, on 1.x.")
+    influx_ca_file: FilePath | None = Field(
+        default=None, description="A PEM file of authorities to trust, in place of the system's."
+    )
 
-    mqtt_url: str | None = None
-    mqtt_topic: str = "shm/{joint}/readings"
-    mqtt_client_id: str = Field(default="shm-service", min_length=1)
-    mqtt_username: str | None = None
-    mqtt_password: SecretStr | None = None
-    mqtt_ca_file: FilePath | None = None
-    mqtt_cert_file: FilePath | None = None
-    mqtt_key_file: FilePath | None = None
+    mqtt_url: str | None = Field(
+        default=None, description="The broker: `mqtt://HOST[:PORT]` or `mqtts://HOST[:PORT]`."
+    )
+    mqtt_topic: str = Field(
+        default="shm/{joint}/readings",
+        description="It may use `+` and `#`. `{joint}` or `{logger}` stands for a name.",
+    )
+    mqtt_client_id: str = Field(
+        default="shm-service",
+        min_length=1,
+        description="It names the session. Each process needs its own, and must keep it.",
+    )
+    mqtt_username: str | None = Field(default=None, description="The user.")
+    mqtt_password: SecretStr | None = Field(default=None, description="That user's password.")
+    mqtt_ca_file: FilePath | None = Field(
+        default=None, description="A PEM file of authorities to trust, in place of the system's."
+    )
+    mqtt_cert_file: FilePath | None = Field(
+        default=None, description="The client's certificate, as a PEM file."
+    )
+    mqtt_key_file: FilePath | None = Field(default=None, description="That certificate's key.")
 
-    with_worker: bool = True
-    second_process_joints: int = Field(default=200, ge=0)
-    raw_retention_days: float | None = Field(default=None, gt=0, le=36500)
-    upkeep_interval_s: float = Field(default=60.0, gt=0, le=86_400)
-    log_format: Literal["text", "json"] = "text"
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    with_worker: bool = Field(
+        default=True,
+        description="Whether `shm serve` also processes readings. If not, run `shm worker`.",
+    )
+    second_process_joints: int = Field(
+        default=200,
+        ge=0,
+        description="From this many joints on, a second process does that work. 0 means never.",
+    )
+    raw_retention_days: float | None = Field(
+        default=None,
+        gt=0,
+        le=36500,
+        description="Remove raw readings after this long. By default they are kept.",
+    )
+    upkeep_interval_s: float = Field(
+        default=60.0,
+        gt=0,
+        le=86_400,
+        description="The time between rounds of summarising and trimming.",
+    )
+    log_format: Literal["text", "json"] = Field(
+        default="text",
+        description="With `json`, each line is one object.",
+    )
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        default="info", description="`debug` adds the Kafka client's warnings."
+    )
 
     @field_validator("kafka_servers")
     @classmethod

@@ -58,8 +58,12 @@ def analyze_file(
         ),
     ] = None,
     as_json: JsonFlag = False,
+    gaps: Annotated[
+        Literal["loaded", "idle"],
+        typer.Option(help="With idle, no cycles are estimated for the time between records."),
+    ] = "loaded",
 ) -> None:
-    """Give cycles, stiffness, damage and life, with plots, for a file or a folder of tests."""
+    """Find cycles, stiffness, damage and life in a file or a folder."""
     from shm_service.joints.builtin_types import load_joint_type
     from shm_service.lab.public.analysing import analyze
     from shm_service.lab.public.folders import analyze_folder
@@ -88,6 +92,7 @@ def analyze_file(
                 joint_type=known,
                 loading=loading,
                 load_level=load_level,
+                gaps=gaps,
                 options=options,
                 progress=progress,
             )

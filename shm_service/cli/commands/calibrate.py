@@ -33,7 +33,9 @@ IntensityOption = Annotated[
 def calibrate(
     folder: CampaignFolder,
     output: Annotated[Path, typer.Option("--output", "-o", help="The joint-type file to write.")],
-    name: Annotated[str | None, typer.Option(help="[default: the folder's name]")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="The type's name. [default: the folder's]")
+    ] = None,
     static_strength: Annotated[
         float | None, typer.Option(help="Load that breaks a new joint, in the campaign's unit.")
     ] = None,
@@ -135,11 +137,14 @@ def backtest(
     ] = None,
     intensity: IntensityOption = IntensityName.stationary,
     folds: Annotated[
-        int | None, typer.Option(min=2, help="[default: one for each failed specimen]")
+        int | None,
+        typer.Option(
+            min=2, help="Leave out specimens in this many groups. [default: one at a time]"
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Score forecasts on a campaign, leaving each specimen out of its own calibration."""
+    """Score forecasts on a campaign, leaving each specimen out in turn."""
     from dataclasses import asdict
 
     from shm_service.lab import backtest_report

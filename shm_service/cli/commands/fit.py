@@ -55,17 +55,23 @@ def _show(document: dict[str, Any], into: Path | None, as_json: bool) -> None:
 @fit.command()
 def sn(
     results: Annotated[Path, Argument(help="A campaign folder, or a table of loads and cycles.")],
-    model: Literal[
-        "basquin",
-        "lin-log",
-        "fatigue-limit",
-        "palmgren",
-        "hybrid",
-        "sendeckyj",
-        "random-fatigue-limit",
-        "all",
+    model: Annotated[
+        Literal[
+            "basquin",
+            "lin-log",
+            "fatigue-limit",
+            "palmgren",
+            "hybrid",
+            "sendeckyj",
+            "random-fatigue-limit",
+            "all",
+        ],
+        Option(help="The form of the curve."),
     ] = "basquin",
-    method: Literal["likelihood", "least-squares"] = "likelihood",
+    method: Annotated[
+        Literal["likelihood", "least-squares"],
+        Option(help="Least squares leaves the run-outs out."),
+    ] = "likelihood",
     survival: Survivals = None,
     at: At = None,
     unit: Unit = None,
@@ -138,8 +144,11 @@ def strain_life(
 @fit.command()
 def strength(
     results: Annotated[Path, Argument(help="A table: load, cycles, residual_strength.")],
-    model: Literal[
-        "reserve", "schaff-davidson", "shenoy", "broutman-sahu", "philippidis-passipoularidis"
+    model: Annotated[
+        Literal[
+            "reserve", "schaff-davidson", "shenoy", "broutman-sahu", "philippidis-passipoularidis"
+        ],
+        Option(help="The law of strength loss."),
     ] = "reserve",
     curve: Annotated[
         Path | None, Option(help="A joint type or results. Default: --into, else this table.")
@@ -196,7 +205,7 @@ def blocks(
 @fit.command()
 def stiffness(
     campaign: Annotated[Path, Argument(help="A campaign folder.")],
-    model: Literal["linear", "whitworth"] = "linear",
+    model: Annotated[Literal["linear", "whitworth"], Option(help="The stiffness law.")] = "linear",
     column: Annotated[str, Option(help="The histories' stiffness column.")] = "stiffness",
     static_strength: Annotated[
         float | None, Option(help="The linear law's reference load.")

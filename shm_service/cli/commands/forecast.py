@@ -95,8 +95,9 @@ def forecast(
     if as_json:
         print_json(answers)
         return
+    unit = joint_type.calibration.load_unit if joint_type.calibration else None
     for answer in answers:
-        _print_answer(answer, probability)
+        _print_answer(answer, probability, unit)
     if joint_type.backtest:
         print(joint_type.backtest.sentence())
 
@@ -114,10 +115,12 @@ def _interval(quantiles: dict[str, float], horizon: float) -> str:
     )
 
 
-def _print_answer(answer: dict[str, Any], probability: float | None) -> None:
+def _print_answer(answer: dict[str, Any], probability: float | None, unit: str | None) -> None:
     horizon = answer["horizon_cycles"]
-    at_load = f" and load {answer['load']:.4g}" if answer["load"] else ""
+    load = answer["load"]
+    at_load = f", with a peak load of {load:.4g} {unit or ''}".rstrip() if load else ""
     at_load += "" if answer["load_ratio"] is None else f", R = {answer['load_ratio']:.2g}"
+    at_load += " from now on" if load else ""
     print(f"{answer['history']}, at cycle {answer['cycle']:,.0f}{at_load}")
     left = _interval(answer["remaining_cycles"], horizon)
     print(f"  {left}; {answer['life_used']:.0%} of life used")

@@ -84,6 +84,7 @@ def analyze(
     joint_type: TypeSource | None = None,
     loading: Literal["constant", "variable"] = "variable",
     load_level: float | None = None,
+    gaps: Literal["loaded", "idle"] = "loaded",
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> AnalysisResult:
@@ -91,7 +92,8 @@ def analyze(
 
     `data` is a path, a frame or a dict of columns. Columns whose headings do not show their role
     are named by `load`, `strain` and the like, or for other roles by `roles`, and `units` gives
-    the unit of a column. All of these take patterns such as "SG*".
+    the unit of a column. All of these take patterns such as "SG*". With `gaps="idle"`, no cycles
+    are estimated for the time between records.
     """
     named = {"load": load, "strain": strain, "displacement": displacement}
     named |= {"reference_strain": reference_strain, "temperature": temperature}
@@ -103,9 +105,11 @@ def analyze(
         chosen.setdefault(role, []).append(column)
     if loading not in ("constant", "variable"):
         raise InputError("is 'constant' or 'variable'", "loading")
+    if gaps not in ("loaded", "idle"):
+        raise InputError("is 'loaded' or 'idle'", "gaps")
     options, units = with_time(options, time, units)
     known = None if joint_type is None else joint_type_of(joint_type)
-    request = AnalysisRequest(options, chosen, units, known, loading, load_level)
+    request = AnalysisRequest(options, chosen, units, known, loading, load_level, gaps)
     with in_python_words(), as_file(data) as path:
         if path.is_dir():
             raise InputError(f"{path} is a folder; analyze_folder takes those")

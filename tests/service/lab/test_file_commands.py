@@ -8,8 +8,10 @@ import pytest
 
 from shm_connectors.errors import InputError
 from shm_connectors.files import text
+from shm_connectors.files.table import ReadOptions
 from shm_models.signal.rainflow import count_cycles
 from shm_service.lab.campaigns import load_campaign
+from shm_service.lab.counting import count_column
 from tests.support import bridge
 from tests.support import instrument_files as files
 from tests.support.cli import run_shm, shm_json
@@ -105,6 +107,32 @@ def test_cycles_of_a_long_file_are_those_of_the_whole_signal(shm, tmp_path, monk
     expected = count_cycles(values)
     found = [tuple(cycle.values()) for cycle in shm("cycles", path)["cycles"]]
     assert found == list(zip(expected.range, expected.mean, expected.count, strict=True))
+
+
+@pytest.mark.parametrize(("every", "is_noted"), [(1, False), (50, True)])
+def test_cycles_says_when_the_machine_ran_more_than_it_logged(tmp_path, every, is_noted):
+    rows = (f"{1 + every * (row // 2)},{row % 2}" for row in range(42))
+    (path := tmp_path / "a.csv").write_text("\n".join(["Cycle,Load (kN)", *rows, ""]))
+    counted = count_column(path, "Load", ReadOptions())
+    assert counted.cycles.count.sum() == 20.5
+    assert any("rises by 1,000" in warning for warning in counted.warnings) == is_noted
+    assert len(counted.warnings) == is_noted
+
+
+def test_triggered_records_are_counted_as_they_are_if_the_gaps_are_idle(shm, tmp_path):
+    batch = bridge.crossings(30)
+    columns = {"time (s)": (batch.time_ns - batch.start_ns) / 1e9}
+    columns |= {f"strain {name} (ue)": batch.channels[name] for name in "abc"}
+    table = np.column_stack([*columns.values()])
+    np.savetxt(
+        path := tmp_path / "a.csv", table, "%.3f", ",", header=",".join(columns), comments=""
+    )
+    filled, idle = shm("analyze", path), shm("analyze", path, "--gaps", "idle")
+    assert filled["estimated_cycles"] > 1000
+    assert any("set gaps to idle" in warning for warning in filled["warnings"])
+    assert (idle["cycles"], idle["estimated_cycles"]) == (pytest.approx(30, abs=1), 0)
+    # The lanes scatter these three gauges by more than the estimate.
+    assert idle["damage"] > 0.005 and "no change of stiffness is confirmed" in idle["conclusion"]
 
 
 def test_analyze_without_a_type(shm, tmp_path):

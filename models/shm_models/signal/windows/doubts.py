@@ -103,7 +103,11 @@ def _about_joint(window: Window, usage_only: bool) -> Iterator[tuple[str, str]]:
         )
     if count.estimated >= 1:
         share = count.estimated / count.cycles
-        yield "estimated_cycles", f"{share:.0%} of the cycles fell in gaps and are estimated."
+        yield (
+            "estimated_cycles",
+            f"{share:.0%} of the cycles fell in gaps and are estimated. If the logger misses no "
+            "load, as when each lorry triggers it, set gaps to idle.",
+        )
     if memory.late_start:
         yield (
             "late_baseline",
