@@ -23,23 +23,42 @@ _Names = list[str] | None
 
 @dataclass(frozen=True)
 class ReadFlags:
-    encoding: Annotated[_Text, typer.Option(help="Such as utf-8, cp1252 or gbk.")] = None
-    separator: Annotated[_Text, typer.Option(help="One character, or tab, space or none.")] = None
-    decimal: Annotated[_Text, typer.Option(help="The decimal mark: . or ,")] = None
-    part: Annotated[_Text, typer.Option(help="The sheet, section, group or zipped file.")] = None
-    missing: Annotated[_Names, typer.Option(help="A value that means no reading.")] = None
+    encoding: Annotated[
+        _Text, typer.Option(help="The file's text encoding, such as utf-8, cp1252 or gbk.")
+    ] = None
+    separator: Annotated[
+        _Text,
+        typer.Option(help="What separates the columns: one character, or tab, space or none."),
+    ] = None
+    decimal: Annotated[_Text, typer.Option(help="The decimal mark, '.' or ','.")] = None
+    part: Annotated[
+        _Text, typer.Option(help="The sheet, section, group or zipped file to read.")
+    ] = None
+    missing: Annotated[
+        _Names, typer.Option(help="A value that means no reading, such as -9999. May be repeated.")
+    ] = None
     skip_bad: Annotated[
         bool, typer.Option("--skip-bad", help="Report bad rows and cells, and go on.")
     ] = False
     time_column: Annotated[_Text, typer.Option("--time", help="The column of times.")] = None
     time_unit: Annotated[
-        _Text, typer.Option(help="For numbers: s, ms, us, ns, min, h, d, excel or labview.")
+        _Text,
+        typer.Option(
+            help="The unit of times that are numbers: s, ms, us, ns, min, h, d, excel or labview."
+        ),
     ] = None
     timezone: Annotated[
-        _Text, typer.Option(help="Of stamps that have none: Europe/Berlin, UTC, +01:00.")
+        _Text,
+        typer.Option(
+            help="The zone of stamps that name none, such as Europe/Berlin, UTC or +01:00."
+        ),
     ] = None
-    date_order: Annotated[_Text, typer.Option(help="dmy, mdy or ymd.")] = None
-    start: Annotated[_Text, typer.Option(help="The date at which elapsed time is zero.")] = None
+    date_order: Annotated[
+        _Text, typer.Option(help="The order of day, month and year: dmy, mdy or ymd.")
+    ] = None
+    start: Annotated[
+        _Text, typer.Option(help="When elapsed time is zero, as in 2026-01-31T08:00:00Z.")
+    ] = None
     rate_hz: Annotated[
         float | None, typer.Option("--rate", help="Rows a second, in place of the file's times.")
     ] = None
@@ -63,7 +82,10 @@ class RoleFlags:
     stiffness: Annotated[_Names, typer.Option(help="A column of stiffness, or none.")] = None
     cycle_count: Annotated[_Names, typer.Option(help="The cycle counter, or none.")] = None
     role: Annotated[
-        _Names, typer.Option(metavar="COLUMN=ROLE", help="Any other role, such as max_strain.")
+        _Names,
+        typer.Option(
+            metavar="COLUMN=ROLE", help="Give a column any other role, such as max_strain."
+        ),
     ] = None
 
     def chosen(self) -> dict[str, list[str]]:
@@ -74,10 +96,18 @@ class RoleFlags:
 
 
 UnitFlag = Annotated[
-    _Names, typer.Option("--unit", metavar="COLUMN=UNIT", help="A column's unit in the file.")
+    _Names,
+    typer.Option(
+        "--unit",
+        metavar="COLUMN=UNIT",
+        help="A column's unit in the file, as in 'SG*=ue'. May be repeated.",
+    ),
 ]
 MapFlag = Annotated[
-    _Names, typer.Option("--map", metavar="CHANNEL=COLUMN", help="The column of a joint's channel.")
+    _Names,
+    typer.Option(
+        "--map", metavar="CHANNEL=COLUMN", help="The column that holds a channel. May be repeated."
+    ),
 ]
 
 

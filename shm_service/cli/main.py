@@ -10,7 +10,7 @@ import typer
 from shm_connectors.errors import InputError
 from shm_models.errors import ModelInputError
 from shm_service.cli import commands
-from shm_service.cli.repeats import RefusingRepeats
+from shm_service.cli.listing import ListedByJob
 
 
 def _print_version(is_asked: bool) -> None:
@@ -35,7 +35,8 @@ def _common_options(
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Monitor adhesively bonded joints and forecast their fatigue life.",
-        cls=RefusingRepeats,
+        cls=ListedByJob,
+        epilog="`shm COMMAND --help` tells more of each.",
         callback=_common_options,
         no_args_is_help=True,
         add_completion=False,

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 letters = typer.Typer(no_args_is_help=True)
 app = typer.Typer()
-app.add_typer(letters, name="dead-letters", help="Messages that could not be taken in.")
+app.add_typer(
+    letters, name="dead-letters", help="List, retry or drop messages that could not be taken in."
+)
 
 _PATH = "/v1/dead-letters"
 
@@ -50,7 +52,9 @@ def list_all(
 
 @letters.command()
 def retry(
-    ids: Annotated[list[int] | None, typer.Argument(help="All, if none is named.")] = None,
+    ids: Annotated[
+        list[int] | None, typer.Argument(help="The dead letters' numbers. [default: all]")
+    ] = None,
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: JsonFlag = False,
@@ -80,7 +84,7 @@ def retry(
 
 @letters.command()
 def drop(
-    ids: Annotated[list[int], typer.Argument()],
+    ids: Annotated[list[int], typer.Argument(help="The dead letters' numbers.")],
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: JsonFlag = False,

@@ -20,7 +20,8 @@ def demo(
         bool, typer.Option("--exit", help="Run to the end without pauses, and stop.")
     ] = False,
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="[default: 8000, or a free one]")
+        int | None,
+        typer.Option(min=0, max=65535, help="The dashboard's port. [default: 8000, or a free one]"),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

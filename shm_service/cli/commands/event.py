@@ -11,7 +11,10 @@ events = typer.Typer(no_args_is_help=True)
 app = typer.Typer()
 app.add_typer(events, name="event", help="Record repairs, gauge changes and inspections.")
 
-_KINDS = "gauge_replaced, gauge_rezeroed, repaired, failed, in_service_before or inspection."
+_KINDS = (
+    "What happened: gauge_replaced, gauge_rezeroed, repaired, failed, in_service_before or "
+    "inspection."
+)
 _Joint = Annotated[str, typer.Argument(help="The joint's id.")]
 
 
@@ -19,17 +22,36 @@ _Joint = Annotated[str, typer.Argument(help="The joint's id.")]
 def add(
     joint: _Joint,
     kind: Annotated[str, typer.Argument(help=_KINDS)],
-    time: Annotated[str | None, typer.Option(help="When, with its zone. [default: now]")] = None,
-    note: str | None = None,
-    channel: Annotated[str | None, typer.Option(help="The gauge replaced or re-zeroed.")] = None,
-    cycles: Annotated[float | None, typer.Option(help="Cycles before monitoring.")] = None,
-    load: Annotated[float | None, typer.Option(help="Their peak load.")] = None,
-    since: Annotated[str | None, typer.Option(help="When service began.")] = None,
-    debond_mm: Annotated[float | None, typer.Option(help="Debond length found.")] = None,
-    crack_mm: Annotated[float | None, typer.Option(help="Crack length found.")] = None,
+    time: Annotated[
+        str | None,
+        typer.Option(help="When it happened, as in 2026-01-31T08:00:00Z. [default: now]"),
+    ] = None,
+    note: Annotated[str | None, typer.Option(help="A remark to keep with the event.")] = None,
+    channel: Annotated[
+        str | None,
+        typer.Option(help="The gauge that was replaced or re-zeroed, if the joint has several."),
+    ] = None,
+    cycles: Annotated[
+        float | None, typer.Option(help="The cycles borne before monitoring began.")
+    ] = None,
+    load: Annotated[
+        float | None, typer.Option(help="The peak load of those earlier cycles.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(help="When the joint went into service, with its zone.")
+    ] = None,
+    debond_mm: Annotated[
+        float | None, typer.Option(help="The debond length that an inspection found.")
+    ] = None,
+    crack_mm: Annotated[
+        float | None, typer.Option(help="The crack length that an inspection found.")
+    ] = None,
     hot_spot: Annotated[str | None, typer.Option(help="Where the crack was sought.")] = None,
     detection_limit_mm: Annotated[
-        float | None, typer.Option(help="Alone, it means that nothing longer was found.")
+        float | None,
+        typer.Option(
+            help="The least length that the inspection could find. Alone, it means none was found."
+        ),
     ] = None,
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
@@ -38,7 +60,7 @@ def add(
         bool, typer.Option("--other-damage", help="Damage with no length was found.")
     ] = False,
 ) -> None:
-    """Record an event."""
+    """Record a repair, a gauge change, an inspection, a failure or earlier service."""
     from shm_connectors.client import Client, joint_path
 
     event = {
@@ -86,7 +108,9 @@ def list_all(
 @events.command()
 def remove(
     joint: _Joint,
-    event_id: Annotated[int, typer.Argument(metavar="ID")],
+    event_id: Annotated[
+        int, typer.Argument(metavar="ID", help="The event's number, from `shm event list`.")
+    ],
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,
     as_json: JsonFlag = False,

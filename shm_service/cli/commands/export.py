@@ -15,11 +15,17 @@ app = typer.Typer()
 
 @app.command("export")
 def export_joint(
-    joint: str,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .csv or .parquet file.")],
-    content: Literal["readings", "indicators", "forecasts"] = "readings",
-    start: Annotated[str | None, typer.Option(help="A time with its zone; included.")] = None,
-    end: Annotated[str | None, typer.Option(help="A time with its zone; included.")] = None,
+    joint: Annotated[str, typer.Argument(help="The joint's id.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The .csv or .parquet file to write.")
+    ],
+    content: Annotated[
+        Literal["readings", "indicators", "forecasts"], typer.Option(help="What to write.")
+    ] = "readings",
+    start: Annotated[
+        str | None, typer.Option(help="The first time, as in 2026-01-31T08:00:00Z.")
+    ] = None,
+    end: Annotated[str | None, typer.Option(help="The last time, with its zone.")] = None,
     data: Annotated[
         Path | None, typer.Option("--data", help="Read this store, and not a running service.")
     ] = None,

@@ -34,7 +34,8 @@ app = typer.Typer()
 _COLUMNS_NAMED = 12
 _Joint = Annotated[str | None, typer.Option("--joint", help="The joint that the readings are of.")]
 _Logger = Annotated[
-    str | None, typer.Option("--logger", help="Or the logger, for all the joints that read it.")
+    str | None,
+    typer.Option("--logger", help="The logger that the readings are of, in place of --joint."),
 ]
 _Store = Annotated[
     Path | None, typer.Option("--data", help="Write to this store, and not to a running service.")
@@ -44,7 +45,7 @@ _Store = Annotated[
 @app.command("import")
 @with_flag_groups
 def import_files(
-    files: list[Path],
+    files: Annotated[list[Path], typer.Argument(help="The files, in any order.")],
     reading: ReadFlags,
     roles: RoleFlags,
     joint: _Joint = None,
@@ -53,7 +54,9 @@ def import_files(
     joint_type: Annotated[
         str | None, typer.Option("--type", help="The type of a new joint, if it has one.")
     ] = None,
-    structure: Annotated[str | None, typer.Option(help="Register a new joint, there.")] = None,
+    structure: Annotated[
+        str | None, typer.Option(help="Register the joint in this structure, if it is new.")
+    ] = None,
     data: _Store = None,
     config: ConfigFile = None,
     url: ServiceUrl = DEFAULT_URL,
@@ -98,10 +101,10 @@ def import_files(
 @app.command("watch")
 @with_flag_groups
 def watch_folder(
-    folder: Path,
+    folder: Annotated[Path, typer.Argument(help="The folder that the logger writes to.")],
     reading: ReadFlags,
     joint: _Joint = None,
-    pattern: Annotated[str, typer.Option(help="Which file names to follow.")] = "*",
+    pattern: Annotated[str, typer.Option(help="Which file names to follow, as in '*.dat'.")] = "*",
     mapped: MapFlag = None,
     unit: UnitFlag = None,
     interval: Annotated[float, typer.Option(min=0.01, help="Seconds between looks.")] = 2.0,
@@ -119,9 +122,10 @@ def watch_folder(
     as_json: JsonFlag = False,
     logger: _Logger = None,
 ) -> None:
-    """Follow a logger's folder. Bad rows are reported and passed over.
+    """Follow a logger's folder, and send its readings as they are written.
 
-    Without --once, --json prints one line for each piece of a file that is sent.
+    Bad rows are reported and passed over. Without --once, --json prints one line for each piece
+    of a file that is sent.
     """
     from shm_service.transfer.destinations import open_destination
     from shm_service.transfer.watching import Watcher

@@ -19,11 +19,12 @@ from shm_service.cli.output import JsonFlag, print_json
 app = typer.Typer()
 
 _SHOWN_RANGES = 20
+_File = Annotated[Path, typer.Argument(help="A file from a logger or a test machine.")]
 
 
 @app.command("inspect")
 @with_flag_groups
-def inspect_file(file: Path, reading: ReadFlags, as_json: JsonFlag = False) -> None:
+def inspect_file(file: _File, reading: ReadFlags, as_json: JsonFlag = False) -> None:
     """Show a file's format, rows and channels, in its own units."""
     from shm_connectors.files.survey import survey
 
@@ -48,9 +49,11 @@ def inspect_file(file: Path, reading: ReadFlags, as_json: JsonFlag = False) -> N
 @app.command("cycles")
 @with_flag_groups
 def count_file(
-    file: Path,
+    file: _File,
     reading: ReadFlags,
-    channel: Annotated[str | None, typer.Option(help="The column, if there are several.")] = None,
+    channel: Annotated[
+        str | None, typer.Option(help="The column to count, if there are several.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Count one channel's cycles by the rainflow method of ASTM E1049, in the file's units."""

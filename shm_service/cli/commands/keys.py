@@ -28,7 +28,8 @@ def _open(data: Path | None, config: Path | None) -> "closing[Database]":
 def create(
     name: Annotated[str, typer.Argument(help="Who or what it is for, as the audit log will say.")],
     scope: Annotated[
-        list[str], typer.Option(help="ingest, read, operate or admin. May be repeated.")
+        list[str],
+        typer.Option(help="What it may do: ingest, read, operate or admin. May be repeated."),
     ],
     structure: Annotated[str | None, typer.Option(help="Hold the key to one structure.")] = None,
     data: DataFolder = None,
@@ -79,7 +80,9 @@ def list_all(data: DataFolder = None, config: ConfigFile = None, as_json: JsonFl
 
 @keys.command()
 def revoke(
-    key_id: Annotated[str, typer.Argument(metavar="ID")],
+    key_id: Annotated[
+        str, typer.Argument(metavar="ID", help="The key's id, from `shm keys list`.")
+    ],
     data: DataFolder = None,
     config: ConfigFile = None,
     as_json: JsonFlag = False,

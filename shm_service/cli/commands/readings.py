@@ -23,7 +23,9 @@ _LISTED = 1000
 @dataclass(frozen=True)
 class Whose:
     joint: Annotated[str | None, typer.Option(help="The joint that the readings are of.")] = None
-    logger: Annotated[str | None, typer.Option(help="Or the logger, for all its joints.")] = None
+    logger: Annotated[
+        str | None, typer.Option(help="The logger that the readings are of, in place of --joint.")
+    ] = None
 
     def __post_init__(self) -> None:
         if (self.joint is None) == (self.logger is None):
@@ -60,10 +62,15 @@ def list_imports(whose: Whose, reach: Reach, as_json: JsonFlag = False) -> None:
 def withdraw(
     whose: Whose,
     reach: Reach,
-    start: Annotated[str | None, typer.Option(help="The first time, with its zone.")] = None,
+    start: Annotated[
+        str | None, typer.Option(help="The first time, as in 2026-01-31T08:00:00Z.")
+    ] = None,
     end: Annotated[str | None, typer.Option(help="The last time, with its zone.")] = None,
-    number: Annotated[int | None, typer.Option("--import", help="Or a whole import.")] = None,
-    note: Annotated[str, typer.Option(help="Why.")] = "",
+    number: Annotated[
+        int | None,
+        typer.Option("--import", help="A whole file, by its number in `shm readings imports`."),
+    ] = None,
+    note: Annotated[str, typer.Option(help="Why the readings are withdrawn.")] = "",
     as_json: JsonFlag = False,
 ) -> None:
     """Put readings aside, and compute again without them."""
@@ -106,7 +113,9 @@ def withdrawn(whose: Whose, reach: Reach, as_json: JsonFlag = False) -> None:
 @readings.command()
 @with_flag_groups
 def restore(
-    number: Annotated[int, typer.Argument(metavar="WITHDRAWAL")],
+    number: Annotated[
+        int, typer.Argument(metavar="WITHDRAWAL", help="Its number, from `shm readings withdrawn`.")
+    ],
     whose: Whose,
     reach: Reach,
     as_json: JsonFlag = False,

@@ -24,12 +24,13 @@ app = typer.Typer()
 @with_flag_groups
 def replay(
     file: Annotated[Path, typer.Argument(help="A recorded test, in any format that shm reads.")],
-    joint: Annotated[str, typer.Option(help="A registered joint.")],
+    joint: Annotated[str, typer.Option(help="The registered joint that takes the readings.")],
     reading: ReadFlags,
     mapped: MapFlag = None,
     unit: UnitFlag = None,
     speed: Annotated[
-        float | None, typer.Option(min=1e-3, help="1 is real time. [default: as fast as it can]")
+        float | None,
+        typer.Option(min=1e-3, help="The pace, where 1 is real time. [default: as fast as it can]"),
     ] = None,
     url: ServiceUrl = DEFAULT_URL,
     api_key: ApiKey = None,

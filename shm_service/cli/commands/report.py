@@ -15,9 +15,12 @@ app = typer.Typer()
 
 @app.command()
 def report(
-    structure: str,
+    structure: Annotated[str, typer.Argument(help="The structure's name.")],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="By default, STRUCTURE-condition.html.")
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The file to write. [default: STRUCTURE-condition.html]"
+        ),
     ] = None,
     data: Annotated[
         Path | None, typer.Option("--data", help="Read this store, and not a running service.")
@@ -27,7 +30,7 @@ def report(
     api_key: ApiKey = None,
     as_json: JsonFlag = False,
     days: Annotated[
-        int, typer.Option(min=1, max=36_600, help="The period whose decisions it lists.")
+        int, typer.Option(min=1, max=36_600, help="List the decisions of this many past days.")
     ] = 90,
 ) -> None:
     """Write a structure's condition report as one printable HTML file."""

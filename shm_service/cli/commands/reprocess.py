@@ -14,7 +14,7 @@ app = typer.Typer()
 @app.command()
 def reprocess(
     joints: Annotated[
-        list[str] | None, typer.Argument(help="All joints, if none is named.")
+        list[str] | None, typer.Argument(help="The joints' ids. [default: all]")
     ] = None,
     joint: Annotated[list[str] | None, typer.Option(help="Another way to name a joint.")] = None,
     data: DataFolder = None,

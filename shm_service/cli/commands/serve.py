@@ -13,9 +13,14 @@ app = typer.Typer()
 @app.command()
 def serve(
     data: DataFolder = None,
-    port: Annotated[int | None, typer.Option(help="0 takes a free one. [default: 8000]")] = None,
+    port: Annotated[
+        int | None, typer.Option(help="The port to listen on; 0 takes a free one. [default: 8000]")
+    ] = None,
     host: Annotated[
-        str | None, typer.Option(help="Other than loopback needs an API key. [default: 127.0.0.1]")
+        str | None,
+        typer.Option(
+            help="The address to listen on. Any but loopback needs an API key. [default: 127.0.0.1]"
+        ),
     ] = None,
     config: ConfigFile = None,
     as_json: JsonFlag = False,

@@ -26,18 +26,22 @@ app.add_typer(site, name="site", help="Set up a structure's loggers and joints, 
 
 _Joint = Annotated[str, typer.Argument(help="The joint's id.")]
 _Structure = Annotated[str | None, typer.Option(help="The structure's name.")]
-_Output = Annotated[Path | None, typer.Option("-o", "--output", help="[default: print it]")]
+_Output = Annotated[
+    Path | None, typer.Option("-o", "--output", help="The site file to write. [default: print it]")
+]
 _Force = Annotated[bool, typer.Option("--force", help="Write over a file that is there.")]
 
 
 @site.command()
 @with_flag_groups
 def init(
-    files: list[Path],
+    files: Annotated[list[Path], typer.Argument(help="Files that the loggers wrote.")],
     reading: ReadFlags,
     output: _Output = None,
     structure: _Structure = None,
-    logger: Annotated[str | None, typer.Option(help="The logger's name.")] = None,
+    logger: Annotated[
+        str | None, typer.Option(help="A name for the logger. [default: from the file's name]")
+    ] = None,
     unit: UnitFlag = None,
     force: _Force = False,
     as_json: JsonFlag = False,
@@ -69,7 +73,7 @@ def init(
 @site.command()
 @with_flag_groups
 def apply(
-    file: Path,
+    file: Annotated[Path, typer.Argument(help="The site file, as `shm site init` drafts it.")],
     reach: Reach,
     structure: _Structure = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the changes.")] = False,
@@ -106,9 +110,12 @@ def apply(
 def export(
     reach: Reach,
     name: Annotated[
-        str | None, typer.Argument(metavar="[STRUCTURE]", help="Needed if there are several.")
+        str | None,
+        typer.Argument(metavar="[STRUCTURE]", help="The structure's name, if there are several."),
     ] = None,
-    structure: Annotated[str | None, typer.Option(help="Another way to name it.")] = None,
+    structure: Annotated[
+        str | None, typer.Option(help="Another way to name the structure.")
+    ] = None,
     output: _Output = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -138,7 +145,10 @@ def set_fields(
     joint: _Joint,
     fields: Annotated[
         list[str],
-        typer.Argument(metavar="FIELD=VALUE...", help="Such as type=steel-lap. none takes it out."),
+        typer.Argument(
+            metavar="FIELD=VALUE...",
+            help="A field and its value, as in type=steel-lap. The value none takes it out.",
+        ),
     ],
     reach: Reach,
     as_json: JsonFlag = False,
@@ -157,7 +167,12 @@ def set_fields(
 
 @site.command()
 @with_flag_groups
-def rename(joint: _Joint, new: str, reach: Reach, as_json: JsonFlag = False) -> None:
+def rename(
+    joint: _Joint,
+    new: Annotated[str, typer.Argument(help="Its new id.")],
+    reach: Reach,
+    as_json: JsonFlag = False,
+) -> None:
     """Give a joint another id. Its readings, events and alerts go with it."""
     from shm_connectors.client import joint_path
     from shm_service.pipeline import lifecycle
@@ -202,12 +217,14 @@ def bring_back(joint: _Joint, reach: Reach, as_json: JsonFlag = False) -> None:
 @with_flag_groups
 def purge(
     name: Annotated[str, typer.Argument(help="A retired joint, or a logger that none reads.")],
-    confirm: Annotated[str, typer.Option(help="The same name again.")],
+    confirm: Annotated[str, typer.Option(help="The same name again, to confirm.")],
     reach: Reach,
-    is_logger: Annotated[bool, typer.Option("--logger", help="It is a logger.")] = False,
+    is_logger: Annotated[
+        bool, typer.Option("--logger", help="The name is that of a logger.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Delete it with its own readings, events and alerts. This cannot be undone."""
+    """Delete a retired joint or an unused logger for good, with its readings and alerts."""
     from shm_connectors.client import joint_path
     from shm_service.pipeline import lifecycle
     from shm_service.transfer.destinations import logger_path

@@ -14,7 +14,9 @@ app = typer.Typer()
 def worker(
     port: Annotated[
         int | None,
-        typer.Option(min=0, max=65535, help="Serve /healthz, /readyz and /metrics. 0: any port."),
+        typer.Option(
+            min=0, max=65535, help="A port for /healthz, /readyz and /metrics; 0 takes a free one."
+        ),
     ] = None,
     host: Annotated[
         str | None, typer.Option(help="The address for --port. [default: 127.0.0.1]")
