@@ -1,7 +1,7 @@
 """A small client for the service's HTTP API."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import TracebackType
 from typing import Any, Self
 from urllib.parse import quote
@@ -16,6 +16,7 @@ from shm_connectors.frame import FRAME_MEDIA_TYPE, encode_frame
 Params = Mapping[str, str | int | float | bool]
 
 _FRAME_BYTES = 4_000_000
+_PAGE_ITEMS = 1000
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 5.0
 
@@ -38,7 +39,10 @@ def joint_path(joint: str) -> str:
 
 
 class Client:
-    """Calls one service, and for `retry_s` seconds repeats what is safe to repeat."""
+    """Calls one service, and for `retry_s` seconds repeats what is safe to repeat.
+
+    `waiting` is told why, once for each request that has to be repeated.
+    """
 
     def __init__(
         self,
@@ -47,6 +51,7 @@ class Client:
         *,
         timeout_s: float = 60.0,
         retry_s: float = 30.0,
+        waiting: Callable[[str], None] = lambda _: None,
     ) -> None:
         try:
             base = httpx.URL(url)
@@ -55,7 +60,7 @@ class Client:
         if base.scheme not in ("http", "https") or not base.host:
             raise InputError("must start with http:// or https:// and name a host", "url")
         self._address = f"{base.scheme}://{base.netloc.decode()}"
-        self._retry_s = retry_s
+        self._retry_s, self._waiting = retry_s, waiting
         headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
         self._http = httpx.Client(base_url=base, headers=headers, timeout=timeout_s)
 
@@ -83,6 +88,14 @@ class Client:
 
     def get(self, path: str, params: Params | None = None) -> Any:
         return self.request("GET", path, params=params)
+
+    def items(self, path: str) -> Iterator[Any]:
+        """Every item of a list that comes in pages."""
+        offset = 0
+        while offset is not None:
+            page = self.get(path, {"limit": _PAGE_ITEMS, "offset": offset})
+            yield from page["items"]
+            offset = page["next_offset"]
 
     def put(self, path: str, json: object) -> Any:
         return self.request("PUT", path, json=json)
@@ -146,6 +159,8 @@ class Client:
             left_s = deadline - time.monotonic()
             if left_s <= 0 or not (repeatable or untouched):
                 raise UnreachableError(f"the service at {self._address} {reason}")
+            if pause_s == _FIRST_PAUSE_S:
+                self._waiting(f"the service at {self._address} {reason}")
             time.sleep(min(max(pause_s, asked_s), left_s))
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 

@@ -53,4 +53,6 @@ def main() -> None:
         build_app()()
     except (InputError, ModelInputError, OSError) as error:
         print(f"shm: {error}", file=sys.stderr)
+        if isinstance(error, ConnectionError) and "cannot be reached" in str(error):
+            print("Start it with `shm serve`, or give its address with --url.", file=sys.stderr)
         sys.exit(2)

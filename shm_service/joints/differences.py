@@ -10,12 +10,17 @@ from shm_service.joints import toml_text
 from shm_service.joints.rules import Rule
 
 _SHOWN = 20
+_TIMES_STAY = (
+    "stored readings keep their times, so if those are wrong, withdraw them and import their "
+    "files again"
+)
 
 
 def differences(old: BaseModel, new: BaseModel) -> list[str]:
     was, now = (each.model_dump(mode="json", exclude={"rules"}) for each in (old, new))
     old_rules, new_rules = (_in_words(getattr(each, "rules", ())) for each in (old, new))
-    return _first(chain(_differing(was, now), _differing(old_rules, new_rules)))
+    found = _first(chain(_differing(was, now), _differing(old_rules, new_rules)))
+    return found + [_TIMES_STAY] * (was.get("timezone") not in (None, now.get("timezone")))
 
 
 def rule_differences(old: Sequence[Rule], new: Sequence[Rule]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 from urllib.parse import quote
@@ -13,6 +13,7 @@ from shm_connectors.cutting import cut
 from shm_connectors.errors import InputError
 from shm_connectors.timestamps import format_time
 from shm_service.joints.logger import LoggerSpec
+from shm_service.transfer.withdrawn_spans import Withdrawn
 
 if TYPE_CHECKING:
     from shm_service.pipeline.runtime import Runtime
@@ -48,6 +49,8 @@ class SiteDestination(Destination, Protocol):
     def begin_import(self, name: str, file: str, start_ns: int, end_ns: int) -> int | None:
         """The number by which the file's readings can be withdrawn."""
 
+    def withdrawn(self, name: str) -> list[Withdrawn]: ...
+
 
 def logger_path(logger: str) -> str:
     return f"/v1/loggers/{quote(logger, safe='')}"
@@ -77,6 +80,14 @@ class Remote:
         except RefusedError as error:
             if error.status in (404, 405):
                 return None  # A service of the first release keeps no list.
+            raise
+
+    def withdrawn(self, name: str) -> list[Withdrawn]:
+        try:
+            return Withdrawn.standing(self.client.items(f"{self._path(name)}/withdrawals"))
+        except RefusedError as error:
+            if error.status in (404, 405):
+                return []  # A service of the first release withdraws nothing.
             raise
 
     def _path(self, name: str) -> str:
@@ -125,6 +136,9 @@ class Local:
         from shm_service.store import imports
 
         return imports.begin(self.service.database, name, file, start_ns, end_ns).id
+
+    def withdrawn(self, name: str) -> list[Withdrawn]:
+        return Withdrawn.standing(map(asdict, self.service.withdrawals.listed(name)))
 
     def channels(self, joint: str) -> Declared | None:
         from shm_service.errors import NotFoundError

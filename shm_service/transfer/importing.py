@@ -21,9 +21,11 @@ from shm_connectors.files.roles import (
 from shm_connectors.files.source import Progress
 from shm_connectors.files.table import Notes, ReadOptions, Table
 from shm_connectors.timestamps import format_time
+from shm_service.errors import NotFoundError
 from shm_service.joints.logger import LoggerSetup
 from shm_service.transfer.destinations import Declared, Destination, SiteDestination
 from shm_service.transfer.logger_columns import match_logger
+from shm_service.transfer.withdrawn_spans import Span, outside
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,10 @@ class Imported:
 
 def declared_channels(destination: Destination, joint: str) -> Declared:
     if (declared := destination.channels(joint)) is None:
-        raise InputError(
+        raise NotFoundError(
             f"there is no joint {joint!r}; register it first, or let `shm import` do so by giving "
-            "--structure"
+            "--structure",
+            "joint",
         )
     return declared
 
@@ -183,13 +186,16 @@ def in_time_order(files: Sequence[CheckedFile]) -> list[CheckedFile]:
 
 
 def send_file(
-    file: CheckedFile, destination: Destination, progress: Progress | None = None
+    file: CheckedFile,
+    destination: Destination,
+    progress: Progress | None = None,
+    without: Sequence[Span] = (),
 ) -> Imported:
     request = file.request
     batches = FileBatches(
         file.path, request.joint, file.channels, request.options, request.backfill, False, progress
     )
-    return send_batches(file, batches, destination)
+    return send_batches(file, outside(batches, without), destination)
 
 
 def send_batches(file: CheckedFile, batches: Iterable[Batch], destination: Destination) -> Imported:

@@ -49,15 +49,19 @@ def match_logger(
             f"has none of the logger's channels ({listed(logger.channels)}); its columns are "
             f"{listed(signals)}"
         )
+    spare = [name for name in signals if name not in taken and name not in logger.channels]
     if absent := [name for name in headings if name not in found]:
-        notes.add(f"there is no column of numbers for {listed(absent)}")
+        renamed = (
+            '; if a heading has changed, give the channel column = "HEADING" in the site file, '
+            f"and import the file again. No joint reads {listed(spare)}"
+        )
+        notes.add(f"there is no column of numbers for {listed(absent)}{renamed if spare else ''}")
     stated = by_column(tables, units.items())
     channels = {
         name: _mapping(found[name], channel, stated.get(found[name].name), notes)
         for name, channel in logger.channels.items()
         if name in found
     }
-    spare = [name for name in signals if name not in taken and name not in logger.channels]
     if len(channels) + len(spare) > MAX_LOGGER_CHANNELS:
         raise InputError(f"has more than the {MAX_LOGGER_CHANNELS} channels that a logger may have")
     return channels | {name: ChannelMapping(name, RAW, None) for name in spare}

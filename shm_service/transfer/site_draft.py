@@ -24,6 +24,8 @@ from shm_service.transfer.logger_columns import signal_columns
 _STRETCH_ROWS = 2000
 # Later rows would change the choice of references little.
 _ENOUGH_VALUES = 50_000_000
+# No sensor rises by exactly 1 in so many rows running.
+_ROWS_OF_A_COUNT = 10
 _GAUGE_ROLES = ("strain", "displacement", "stiffness", "cyclic_strain", "mean_strain")
 _SHARED_ROLES = ("load", "temperature", "cycle_count")
 _HEADING = """\
@@ -101,7 +103,7 @@ def _loggers(
     found: list[_Logger] = []
     for path, parts in tables.items():
         columns = {
-            column.name: replace(column, unit=stated.get(column.name, column.unit))
+            column.name: replace(column, unit=_unit(column, stated, units))
             for column in signal_columns(parts, options)
         }
         if not 0 < len(columns) <= MAX_LOGGER_CHANNELS:
@@ -115,6 +117,18 @@ def _loggers(
         logger.columns |= {n: c for n, c in columns.items() if n not in logger.columns}
         logger.paths.append(path)
     return found
+
+
+def _unit(column: Column, stated: Mapping[str, str], given: Mapping[str, str]) -> str:
+    """A pattern such as `*` does not make a gauge of the logger's row number."""
+    if _numbers_rows(column) and column.name not in given:
+        return column.unit
+    return stated.get(column.name, column.unit)
+
+
+def _numbers_rows(column: Column) -> bool:
+    steps = np.diff(column.values)
+    return not column.unit and len(steps) >= _ROWS_OF_A_COUNT and bool((steps == 1).all())
 
 
 def _logger_name(path: Path, structure: str | None) -> str:
@@ -179,9 +193,26 @@ def _logger_lines(logger: _Logger, options: ReadOptions, notes: Notes) -> Iterat
     for name, column in logger.columns.items():
         line = f"channels.{key(name)} = {value({'unit': column.unit or None})}"
         yield f"{line}  # {advice}" if (advice := _advice(logger, name)) else line
-    if bare := [n for n, c in logger.columns.items() if not (c.unit or logger.role(n))]:
-        advice = "for any that are gauges, give it with a name or a pattern, as in --unit 'SG*=ue'"
-        notes.add(f"{logger.name}: no joint is drafted for {listed(bare)} without a unit; {advice}")
+    _note_unread(logger, notes)
+
+
+def _note_unread(logger: _Logger, notes: Notes) -> None:
+    """A gauge that gets no joint is not watched, so each such column is named."""
+    by_unit: dict[str, list[str]] = {}
+    for name, column in logger.columns.items():
+        if not (logger.role(name) or _numbers_rows(column)) and (column.unit or column.has_numbers):
+            by_unit.setdefault(column.unit, []).append(name)
+    if bare := by_unit.pop("", None):
+        notes.add(
+            f"{logger.name}: a column without a unit gets no joint. Give the gauges theirs, as in "
+            f"--unit 'SG*=ue'. There is none for {listed(bare)}"
+        )
+    if by_unit:
+        notes.add(
+            f"{logger.name}: no joint reads a column in {', '.join(map(repr, by_unit))}. If one "
+            "is a gauge, correct its unit or see its line in the draft. That holds for "
+            f"{listed(name for names in by_unit.values() for name in names)}"
+        )
 
 
 def _advice(logger: _Logger, name: str) -> str | None:
@@ -190,7 +221,11 @@ def _advice(logger: _Logger, name: str) -> str | None:
         return 'for strain, add bridge = "quarter" and gauge_factor = 2.0'
     if unit == "nm":
         return 'for a grating, add wavelength_nm and temperature = "CHANNEL"'
-    return None if unit or logger.role(name) else "no unit in the file"
+    if logger.role(name):
+        return None
+    if _numbers_rows(logger.columns[name]):
+        return "it numbers the rows"
+    return "not known for a gauge, a load or a thermometer" if unit else "no unit in the file"
 
 
 def _joint_blocks(logger: _Logger, taken: set[str], notes: Notes) -> Iterator[list[str]]:
@@ -227,7 +262,7 @@ def _shared_lines(logger: _Logger, notes: Notes) -> Iterator[str]:
         if len(found := logger.having(role)) == 1:
             yield f"{role} = {_sources(logger, found)}"
         elif found:
-            notes.add(f"{logger.name}: the {role} could be {listed(found)}; name each joint's own")
+            notes.add(f"{logger.name}: name each joint's own {role}, out of {listed(found)}")
             yield f"# {role} = {_sources(logger, found[:1])}  # or {listed(found[1:])}"
 
 

@@ -1,14 +1,14 @@
 """Follow a folder in which a logger appends to, rotates and sends again its files.
 
 The service counts a reading once however often it is sent, so the record of what has been read
-only saves work. It is written after the readings are acknowledged, and losing it loses nothing.
+only saves work. It is written after the readings are acknowledged, and losing it loses no reading.
 """
 
 import fnmatch
 import hashlib
 import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -16,8 +16,9 @@ from shm_connectors.errors import InputError
 from shm_connectors.files.headers import key_of
 from shm_connectors.files.table import ReadOptions
 from shm_connectors.files.zones import is_near_clock_change, zone_named
+from shm_connectors.timestamps import format_time
 from shm_service.joints.logger import LoggerSetup
-from shm_service.transfer.destinations import Declared, Destination
+from shm_service.transfer.destinations import Declared, Destination, SiteDestination
 from shm_service.transfer.importing import (
     CheckedFile,
     Imported,
@@ -25,9 +26,11 @@ from shm_service.transfer.importing import (
     check_file,
     in_time_order,
     recipient,
+    send_batches,
     send_file,
     take_in_late,
 )
+from shm_service.transfer.withdrawn_spans import Span, Withdrawn
 
 _VERSION = 1
 _PROBE_BYTES = 4096
@@ -75,22 +78,28 @@ class Watcher:
         self._refused: dict[str, tuple[int, int, bool]] = {}
         self._is_backlog = True
         self._options = request.options
+        self.is_empty = False
 
     def poll(self, destination: Destination) -> list[Imported]:
         """Send what is new. A file that is refused is reported, and tried again once it changes."""
         declared = recipient(destination, self._request)
         self._load(declared)
         present = dict(self._files())
+        self.is_empty = not present
         checked = {}
         for name, path in present.items():
             if found := self._check(name, path, declared, destination):
                 checked[found[0].path] = (name, *found)
-        results = []
+        results, withdrawn = [], []
+        if checked and isinstance(destination, SiteDestination):
+            withdrawn = destination.withdrawn(self._request.joint)
+        earlier = list(self._seen.values())
         for file in in_time_order([file for _, file, _ in checked.values()]):
             name, _, seen = checked[file.path]
             try:
                 if file.span_ns:
-                    results.append(send_file(file, destination))
+                    held = _withdrawn_from(file, seen, earlier, withdrawn)
+                    results.append(_send_without(held, file, destination))
                     take_in_late(results[-1:], destination)
                 # The name may have passed to a new file between the two readings.
                 if _digest(file.path, seen.size) == seen.digest:
@@ -166,11 +175,16 @@ class Watcher:
     def _load(self, declared: Declared | LoggerSetup) -> None:
         """Take up the record, unless it was made for another target, channels or options."""
         if isinstance(declared, LoggerSetup):
-            self._options = declared.under(self._request.options)
+            options, before = declared.under(self._request.options), self._options
+            self._options = options
+            if options != before:
+                self._refused = {}
             _require_own_dates(self._options)
             # Every column is stored whatever is declared, so only a new heading needs a new look.
             headings = {name: c.column for name, c in declared.channels.items() if c.column}
-            described = repr((self._target, self._request, self._options, headings))
+            # Files read again in another zone would be stored a second time, hours apart.
+            zoneless = replace(options, timezone=None)
+            described = repr((self._target, self._request, zoneless, headings))
         else:
             described = repr((self._target, self._request, sorted(declared.items())))
         setup = hashlib.sha256(described.encode()).hexdigest()
@@ -195,6 +209,40 @@ class Watcher:
             partial.replace(self._record)
         except OSError as error:
             raise InputError(f"cannot be written ({error}); name another", "--state") from error
+
+
+def _withdrawn_from(
+    file: CheckedFile, now: _Seen, earlier: Sequence[_Seen], withdrawn: Sequence[Withdrawn]
+) -> dict[int, Span]:
+    """By withdrawal, the times to leave out. The file may have been sent under another name."""
+    if not (span := file.span_ns):
+        return {}
+    if not (near := [w for w in withdrawn if w.start_ns <= span[1] and span[0] <= w.end_ns]):
+        return {}
+    sent_to_ns = 0
+    if not file.request.options.resume_line:
+        same = (
+            seen.end_ns
+            for seen in earlier
+            if span[0] <= seen.end_ns <= span[1] and _digest(file.path, seen.size) == seen.digest
+        )
+        sent_to_ns = max(same, default=0)
+    parts = {each.number: each.part_of(span, now.modified_ns, sent_to_ns) for each in near}
+    return {number: part for number, part in parts.items() if part}
+
+
+def _send_without(held: dict[int, Span], file: CheckedFile, destination: Destination) -> Imported:
+    if file.span_ns and file.span_ns in held.values():
+        result = send_batches(replace(file, span_ns=None), (), destination)
+        result.start, result.end = map(format_time, file.span_ns)
+    else:
+        result = send_file(file, destination, without=list(held.values()))
+    result.warnings += [
+        f"{format_time(first)} to {format_time(last)} is left out, since withdrawal {number} "
+        "keeps it aside; if this file's readings are the right ones, send it with `shm import`"
+        for number, (first, last) in held.items()
+    ]
+    return result
 
 
 def _require_own_dates(options: ReadOptions) -> None:

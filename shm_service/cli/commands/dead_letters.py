@@ -26,12 +26,7 @@ def _connect(url: str, api_key: str | None) -> "Client":
 
 
 def _all_letters(client: "Client") -> list[dict[str, Any]]:
-    found, offset = [], 0
-    while offset is not None:
-        page = client.get(_PATH, {"limit": 1000, "offset": offset})
-        found += page["items"]
-        offset = page["next_offset"]
-    return found
+    return list(client.items(_PATH))
 
 
 @letters.command("list")

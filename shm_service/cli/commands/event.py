@@ -6,6 +6,7 @@ import typer
 
 from shm_service.cli.options import DEFAULT_URL, ApiKey, ServiceUrl
 from shm_service.cli.output import JsonFlag, print_json
+from shm_service.cli.reaching import connected
 
 events = typer.Typer(no_args_is_help=True)
 app = typer.Typer()
@@ -61,7 +62,7 @@ def add(
     ] = False,
 ) -> None:
     """Record a repair, a gauge change, an inspection, a failure or earlier service."""
-    from shm_connectors.client import Client, joint_path
+    from shm_connectors.client import joint_path
 
     event = {
         "kind": kind.replace("-", "_"),
@@ -77,7 +78,7 @@ def add(
         "detection_limit_mm": detection_limit_mm,
         "other_damage": other_damage or None,
     }
-    with Client(url, api_key, retry_s=0) as client:
+    with connected(url, api_key, joint, retry_s=0) as client:
         given = {name: value for name, value in event.items() if value is not None}
         recorded = client.post(f"{joint_path(joint)}/events", given)
     if as_json:
@@ -91,14 +92,10 @@ def list_all(
     joint: _Joint, url: ServiceUrl = DEFAULT_URL, api_key: ApiKey = None, as_json: JsonFlag = False
 ) -> None:
     """Show a joint's events, oldest first."""
-    from shm_connectors.client import Client, joint_path
+    from shm_connectors.client import joint_path
 
-    found, offset = [], 0
-    with Client(url, api_key, retry_s=0) as client:
-        while offset is not None:
-            page = client.get(f"{joint_path(joint)}/events", {"offset": offset})
-            found += page["items"]
-            offset = page["next_offset"]
+    with connected(url, api_key, joint, retry_s=0) as client:
+        found = list(client.items(f"{joint_path(joint)}/events"))
     if as_json:
         print_json(found)
     else:
@@ -116,9 +113,9 @@ def remove(
     as_json: JsonFlag = False,
 ) -> None:
     """Withdraw an event that was entered by mistake."""
-    from shm_connectors.client import Client, joint_path
+    from shm_connectors.client import joint_path
 
-    with Client(url, api_key, retry_s=0) as client:
+    with connected(url, api_key, joint, retry_s=0) as client:
         client.delete(f"{joint_path(joint)}/events/{event_id}")
     if as_json:
         print_json({"removed": event_id})

@@ -9,6 +9,7 @@ import typer
 from shm_connectors.errors import InputError
 from shm_service.cli.options import DEFAULT_URL, ApiKey, ConfigFile, ServiceUrl
 from shm_service.cli.output import JsonFlag, print_json
+from shm_service.cli.reaching import connected, require_store
 
 app = typer.Typer()
 
@@ -39,10 +40,10 @@ def export_joint(
         raise InputError("must end in .csv or .parquet", "--output")
     file_format: Literal["csv", "parquet"] = "csv" if output.suffix.lower() == ".csv" else "parquet"
     if data is None:
-        from shm_connectors.client import Client, joint_path
+        from shm_connectors.client import joint_path
 
         query = {"content": content, "format": file_format, "start": start, "end": end}
-        with Client(url, api_key) as client:
+        with connected(url, api_key, joint) as client:
             given = {name: value for name, value in query.items() if value}
             _write(client.download(f"{joint_path(joint)}/export", given), output)
     else:
@@ -51,8 +52,7 @@ def export_joint(
         from shm_service.transfer.destinations import open_store
         from shm_service.transfer.exporting import export
 
-        if not data.is_dir():
-            raise InputError(f"there is no store in {data}", "--data")
+        require_store(data)
         first = parse_time(start, "--start") if start else BEGINNING_NS
         last = parse_time(end, "--end") if end else END_NS
         if last < first:

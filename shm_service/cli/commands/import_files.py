@@ -4,6 +4,8 @@ import json
 import signal
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -24,9 +26,11 @@ from shm_service.cli.file_options import (
 )
 from shm_service.cli.options import DEFAULT_URL, ApiKey, ConfigFile, ServiceUrl
 from shm_service.cli.output import JsonFlag, print_json
+from shm_service.cli.reaching import connected, require_store
 from shm_service.lab.option_pairs import columns_of, units_of
 
 if TYPE_CHECKING:
+    from shm_service.transfer.destinations import Destination
     from shm_service.transfer.importing import Imported, ImportRequest
 
 app = typer.Typer()
@@ -66,13 +70,12 @@ def import_files(
 ) -> None:
     """Import files as past readings. Importing a file twice counts it once."""
     from shm_service.transfer import importing
-    from shm_service.transfer.destinations import open_destination
 
     request = _request(joint, logger, reading, mapped, unit)
     may_register = bool(joint_type or structure)
     if logger and (may_register or roles.chosen()):
         raise InputError("takes its joints, roles and structure from the site file", "--logger")
-    with open_destination(data, config, url, api_key, request.is_logger) as destination:
+    with _destination(data, config, url, api_key, request, may_register) as destination:
         is_new = may_register and destination.channels(request.joint) is None
         if is_new and not structure:
             raise InputError("a new joint needs one", "--structure")
@@ -96,6 +99,8 @@ def import_files(
         _show(result, quietly=as_json)
     if as_json:
         print_json({"files": [asdict(result) for result in results]})
+    elif data is None and any(result.stored for result in results):
+        print(f"Alerts from past readings are sent to nobody, so look at the dashboard: {url}")
 
 
 @app.command("watch")
@@ -127,7 +132,6 @@ def watch_folder(
     Bad rows are reported and passed over. Without --once, --json prints one line for each piece
     of a file that is sent.
     """
-    from shm_service.transfer.destinations import open_destination
     from shm_service.transfer.watching import Watcher
 
     request = _request(joint, logger, reading, mapped, unit)
@@ -138,7 +142,8 @@ def watch_folder(
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    with open_destination(data, config, url, api_key, request.is_logger) as destination:
+    with _destination(data, config, url, api_key, request) as destination:
+        was_empty = False
         while not stop.is_set():
             results = []
             try:
@@ -147,6 +152,10 @@ def watch_folder(
                 if once:
                     raise
                 print(f"shm: {error}; trying again", file=sys.stderr)
+            if watcher.is_empty and not was_empty:
+                which = "" if pattern == "*" else f" whose name fits {pattern!r}"
+                print_warnings([f"{folder} has no file{which}, so nothing is being sent"])
+            was_empty = watcher.is_empty
             for refusal in refusals:
                 print(f"shm: {printable(refusal)}", file=sys.stderr)
             for result in results:
@@ -159,6 +168,27 @@ def watch_folder(
                 raise typer.Exit(2 if refusals else 0)
             refusals.clear()
             stop.wait(interval)
+
+
+@contextmanager
+def _destination(
+    data: Path | None,
+    config: Path | None,
+    url: str,
+    api_key: str | None,
+    request: "ImportRequest",
+    may_register: bool = False,
+) -> Iterator["Destination"]:
+    from shm_service.transfer.destinations import Remote, open_destination
+
+    if data is None:
+        with connected(url, api_key, request.joint) as client:
+            yield Remote(client, request.is_logger)
+    else:
+        if not may_register:
+            require_store(data)
+        with open_destination(data, config, url, api_key, request.is_logger) as destination:
+            yield destination
 
 
 def _request(
@@ -175,7 +205,10 @@ def _request(
 def _show(result: "Imported", quietly: bool) -> None:
     print_warnings([f"{result.file}: {warning}" for warning in result.warnings])
     if not quietly:
-        columns = ", ".join(f"{name} from {column!r}" for name, column in result.columns.items())
+        columns = ", ".join(
+            name if name == column else f"{name} from {column!r}"
+            for name, column in result.columns.items()
+        )
         if len(result.columns) > _COLUMNS_NAMED:
             columns = f"{len(result.columns)} columns"
         line = (

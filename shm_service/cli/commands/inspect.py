@@ -34,7 +34,7 @@ def inspect_file(file: _File, reading: ReadFlags, as_json: JsonFlag = False) -> 
     if as_json:
         print_json(asdict(found))
         return
-    lasting = f" over {found.duration_s:g} s" if found.duration_s else ""
+    lasting = f" over {_lasting(found.duration_s)}" if found.duration_s else ""
     since = f" from {found.start}" if found.start else ""
     print(f"{found.format}: {found.rows} rows{lasting}{since}")
     heading = ("channel", "unit", "min", "max", "missing", "role", "part")
@@ -42,8 +42,17 @@ def inspect_file(file: _File, reading: ReadFlags, as_json: JsonFlag = False) -> 
     print_rows([row if found.parts else row[:-1] for row in rows])
     if found.text_columns:
         print(printable(f"Text and dates: {', '.join(found.text_columns)}"))
+    if found.channels and not any(channel.unit for channel in found.channels):
+        print("It states no units. Give them to other commands, as in --unit 'SG*=ue'.")
     if found.time_needs:
         print(printable(f"To import it: {found.time_needs}"))
+
+
+def _lasting(seconds: float) -> str:
+    for unit, length_s in (("days", 86_400), ("hours", 3600)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.1f} {unit}"
+    return f"{seconds:g} s"
 
 
 @app.command("cycles")

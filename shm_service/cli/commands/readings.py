@@ -32,6 +32,10 @@ class Whose:
             raise InputError("give either --joint or --logger")
 
     @property
+    def name(self) -> str:
+        return self.joint or self.logger or ""
+
+    @property
     def path(self) -> str:
         from shm_connectors.client import joint_path
         from shm_service.transfer.destinations import logger_path
@@ -39,9 +43,8 @@ class Whose:
         return joint_path(self.joint) if self.joint else logger_path(self.logger or "")
 
     def name_in(self, service: "Runtime") -> str:
-        name = self.joint or self.logger or ""
-        (service.registry.joint if self.joint else service.registry.logger)(name)
-        return name
+        (service.registry.joint if self.joint else service.registry.logger)(self.name)
+        return self.name
 
 
 @readings.command("imports")
@@ -53,6 +56,7 @@ def list_imports(whose: Whose, reach: Reach, as_json: JsonFlag = False) -> None:
     found = reach.do(
         lambda service: imports.listed(service.database, whose.name_in(service), _LISTED, 0)[0],
         lambda client: client.get(f"{whose.path}/imports", {"limit": _LISTED})["items"],
+        whose.name,
     )
     _show(found, as_json)
 
@@ -91,7 +95,9 @@ def withdraw(
 
     path = f"{whose.path}/readings" if number is None else f"{whose.path}/imports/{number}"
     made = reach.do(
-        in_store, lambda client: client.request("DELETE", path, params=span | {"note": note})
+        in_store,
+        lambda client: client.request("DELETE", path, params=span | {"note": note}),
+        whose.name,
     )
     if as_json:
         print_json(made)
@@ -106,6 +112,7 @@ def withdrawn(whose: Whose, reach: Reach, as_json: JsonFlag = False) -> None:
     found = reach.do(
         lambda service: service.withdrawals.listed(whose.name_in(service)),
         lambda client: client.get(f"{whose.path}/withdrawals", {"limit": _LISTED})["items"],
+        whose.name,
     )
     _show(found, as_json)
 
@@ -124,6 +131,7 @@ def restore(
     made = reach.do(
         lambda service: service.withdrawals.restore(whose.name_in(service), number),
         lambda client: client.post(f"{whose.path}/withdrawals/{number}/restore"),
+        whose.name,
     )
     if as_json:
         print_json(made)

@@ -6,9 +6,9 @@ from urllib.parse import quote
 
 import typer
 
-from shm_connectors.errors import InputError
 from shm_service.cli.options import DEFAULT_URL, ApiKey, ConfigFile, ServiceUrl
 from shm_service.cli.output import JsonFlag, print_json
+from shm_service.cli.reaching import connected, require_store
 
 app = typer.Typer()
 
@@ -36,16 +36,13 @@ def report(
     """Write a structure's condition report as one printable HTML file."""
     quoted = quote(structure, safe="")
     if data is None:
-        from shm_connectors.client import Client
-
-        with Client(url, api_key) as client:
+        with connected(url, api_key, structure) as client:
             content = b"".join(client.download(f"/v1/structures/{quoted}/report", {"days": days}))
     else:
         from shm_service.transfer.destinations import open_store
         from shm_service.web.dashboard.report import condition_report
 
-        if not data.is_dir():
-            raise InputError(f"there is no store in {data}", "--data")
+        require_store(data)
         with open_store(data, config) as service:
             content = condition_report(service, structure, days).encode(errors="replace")
     output = output or Path(f"{quoted}-condition.html")

@@ -1,5 +1,6 @@
 """`shm site`: set up a structure from a file, and look after its joints."""
 
+import shlex
 import tomllib
 from dataclasses import asdict
 from pathlib import Path
@@ -61,13 +62,16 @@ def init(
     _write(draft.text, output, quietly=as_json)
     if as_json:
         print_json(asdict(draft))
+    elif output and not draft.joints:
+        print(f"{output} has no joint, so nothing would be watched. The warnings say why.")
+        print("Put that right in the file, or draft it again with --unit and --force.")
     elif output:
         naming = "" if structure else " --structure NAME"
-        print(
-            f"{output} has {draft.channels} channels and {draft.joints} joints. Check it, then run"
-        )
+        held = f"{_counted(draft.channels, 'channel')} and {_counted(draft.joints, 'joint')}"
+        print(f"{output} has {held}. Check it, then run")
         print(f"  shm site apply {output}{naming}")
-        print(printable(f"  shm import FILE --logger {draft.loggers[0]}"))
+        for name in draft.loggers:
+            print(printable(f"  shm import FILE --logger {shlex.quote(name)}"))
 
 
 @site.command()
@@ -94,6 +98,7 @@ def apply(
         plan = reach.do(
             lambda service: apply_site(service, wanted, dry_run=dry_run, prune=prune),
             lambda client: client.post("/v1/sites", body),
+            sets_up=True,
         )
     except InputError as error:
         if isinstance(error, RefusedError) and error.status in (401, 403):
@@ -133,6 +138,7 @@ def export(
     text = reach.do(
         lambda service: site_text(stored_site(service, names[0])),
         lambda client: b"".join(client.download(f"/v1/sites/{quote(names[0], safe='')}")).decode(),
+        names[0],
     )
     _write(text, output, quietly=as_json)
     if as_json:
@@ -161,6 +167,7 @@ def set_fields(
     spec = reach.do(
         lambda service: lifecycle.patch(service, joint, changes, None),
         lambda client: client.request("PATCH", joint_path(joint), json=changes),
+        joint,
     )
     _say(f"{joint} is changed.", spec, as_json)
 
@@ -180,6 +187,7 @@ def rename(
     reach.do(
         lambda service: lifecycle.rename(service, joint, new),
         lambda client: client.post(f"{joint_path(joint)}/rename", {"id": new}),
+        joint,
     )
     _say(f"{joint} is now {new}. Change it in the site file too.", {"id": new}, as_json)
 
@@ -194,6 +202,7 @@ def retire(joint: _Joint, reach: Reach, as_json: JsonFlag = False) -> None:
     reach.do(
         lambda service: lifecycle.retire(service, joint),
         lambda client: client.delete(joint_path(joint)),
+        joint,
     )
     advice = "A site file that still has it would bring it back."
     _say(f"{joint} is retired. {advice}", {"retired": joint}, as_json)
@@ -209,6 +218,7 @@ def bring_back(joint: _Joint, reach: Reach, as_json: JsonFlag = False) -> None:
     reach.do(
         lambda service: lifecycle.bring_back(service, joint),
         lambda client: client.post(f"{joint_path(joint)}/bring-back"),
+        joint,
     )
     _say(f"{joint} is watched again.", {"brought_back": joint}, as_json)
 
@@ -234,6 +244,7 @@ def purge(
     reach.do(
         lambda service: (lifecycle.purge_logger if is_logger else lifecycle.purge)(service, name),
         lambda client: client.request(*call, params={"confirm": confirm}),
+        name,
     )
     _say(f"{name} is deleted.", {"purged": name}, as_json)
 
@@ -292,6 +303,10 @@ def _value(name: str, text: str) -> object:
         return text
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def _show_plan(plan: dict[str, Any]) -> None:
     for change in plan["changes"]:
         details = change["details"] + ["its readings are assessed again"] * change["recomputed"]
@@ -302,5 +317,5 @@ def _show_plan(plan: dict[str, Any]) -> None:
         print(printable(f"Not in the file, and left as they are: {left}. --prune retires joints."))
     count, structure = len(plan["changes"]), plan["structure"]
     done = "made" if plan["applied"] else "would be made; this was a dry run"
-    ending = f"{count} change{'s' * (count != 1)} {done}." if count else "nothing to change."
+    ending = f"{_counted(count, 'change')} {done}." if count else "nothing to change."
     print(printable(f"{structure}: {ending}"))

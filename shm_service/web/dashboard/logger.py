@@ -14,6 +14,7 @@ from shm_service.store.imports import Import
 from shm_service.store.registry import parse_spec
 from shm_service.store.site_tables import readers
 from shm_service.store.tables import joints
+from shm_service.store.withdrawals import Withdrawal
 
 _IMPORTS_SHOWN = 20
 
@@ -29,6 +30,7 @@ class LoggerView:
     serves: dict[str, int]
     alerts: list[Alert]
     imports: list[Import]
+    withdrawn_spans: list[Withdrawal]
 
 
 def logger_view(service: Runtime, logger_id: str, spec: LoggerSpec) -> LoggerView:
@@ -50,4 +52,6 @@ def logger_view(service: Runtime, logger_id: str, spec: LoggerSpec) -> LoggerVie
             else:
                 serves[channel] += 1
     latest = imports.listed(service.database, logger_id, _IMPORTS_SHOWN, 0)[0]
-    return LoggerView(logger_id, spec, newest_ns, gauge_of, serves, alerts, latest)
+    withdrawals = service.withdrawals.listed(logger_id)
+    spans = [each for each in withdrawals if each.import_id is None and not each.restored_at]
+    return LoggerView(logger_id, spec, newest_ns, gauge_of, serves, alerts, latest, spans)

@@ -278,6 +278,15 @@ def test_a_site_is_set_up_from_its_file_and_a_wrong_upload_is_taken_back(page, s
     expect(page.locator("#imports")).to_contain_text("span_2025.csv")
     assert served.state("b")["status"] == "critical"
     page.once("dialog", lambda dialog: dialog.accept())
-    page.get_by_role("button", name="Withdraw").click()
+    page.get_by_role("button", name="Withdraw", exact=True).click()
     expect(page.get_by_role("button", name="Restore")).to_be_visible()
     assert served.state("b")["status"] == "no_data"
+
+    expect(page.locator("#channels")).to_contain_text("a and 1 other joint", use_inner_text=True)
+    row = {"time": "2025-06-01T08:00:00Z", "a": 1.0}
+    assert served.http.post("/v1/loggers/span/readings", json=row).is_success
+    page.get_by_label("From, in UTC").fill("2025-06-01T07:59")
+    page.get_by_role("button", name="Withdraw these times").click()
+    expect(page.locator("#span-list")).to_contain_text("07:59 UTC to 1 Jun 2025, 08:00 UTC")
+    page.locator("#span-list").get_by_role("button", name="Restore").click()
+    expect(page.locator("#span-list li")).to_have_count(0)

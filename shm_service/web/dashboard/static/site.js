@@ -1,4 +1,4 @@
-// The set-up page's way from a logger's file to a site: draft, preview, apply.
+// A site on the set-up and logger pages: draft, preview, apply, and withdraw wrong readings.
 "use strict";
 
 (() => {
@@ -37,6 +37,15 @@
       const logger = plan.changes.find(({ kind }) => kind === "logger");
       if (plan.applied && logger) document.querySelector("#upload-form [name=joint]").value = logger.id;
       return planWords(plan);
+    },
+
+    async withdrawSpan(fields, { path }) {
+      const query = new URLSearchParams({ note: fields.get("note") });
+      for (const name of ["start", "end"]) {
+        if (fields.get(name)) query.set(name, new Date(`${fields.get(name)}Z`).toISOString());
+      }
+      await callApi("DELETE", `${path}?${query}`);
+      return ["They are withdrawn."];
     },
   });
 })();
