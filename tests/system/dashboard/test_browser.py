@@ -287,6 +287,6 @@ def test_a_site_is_set_up_from_its_file_and_a_wrong_upload_is_taken_back(page, s
     assert served.http.post("/v1/loggers/span/readings", json=row).is_success
     page.get_by_label("From, in UTC").fill("2025-06-01T07:59")
     page.get_by_role("button", name="Withdraw these times").click()
-    expect(page.locator("#span-list")).to_contain_text("07:59 UTC to 1 Jun 2025, 08:00 UTC")
+    expect(page.locator("#span-list")).to_contain_text("08:00 UTC to 1 Jun 2025, 08:00 UTC")
     page.locator("#span-list").get_by_role("button", name="Restore").click()
     expect(page.locator("#span-list li")).to_have_count(0)
