@@ -5,7 +5,7 @@ from typing import Any
 from shm_service.cli.repeats import RefusingRepeats
 
 SECTIONS = {
-    "Try it": ("demo",),
+    "Try it": ("demo", "samples"),
     "Look into a file": ("inspect", "analyze", "cycles"),
     "Watch a structure": (
         "serve",
