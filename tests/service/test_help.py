@@ -8,8 +8,6 @@ from shm_service.cli.main import build_app
 
 APP = build_app()
 ROOT = typer.main.get_command(APP)
-# These still have options with no text.
-LABORATORY = ("calibrate", "backtest", "fit")
 
 
 def commands(group, path=()):
@@ -33,6 +31,6 @@ def test_each_argument_and_option_has_a_help_text():
         (*path, option.name)
         for path, command in commands(ROOT)
         for option in command.params
-        if not (option.help or "").partition("[default")[0] and path[0] not in LABORATORY
+        if not (option.help or "").partition("[default")[0]
     ]
     assert bare == []
