@@ -1,6 +1,7 @@
 """The entry point: gathers the commands and turns bad input into exit status 2."""
 
 import importlib
+import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -49,6 +50,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # The matrices are small, and on a busy machine threads make them several times slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()()
     except (InputError, ModelInputError, OSError) as error:

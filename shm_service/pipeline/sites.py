@@ -128,7 +128,8 @@ class _Applying:
             return False
         with self.site.blaming("loggers", name):
             put_logger(self.connection, name, spec)
-        details = differences(old, spec) if old else [f"{len(spec.channels)} channels"]
+        count = len(spec.channels)
+        details = differences(old, spec) if old else [f"{count} channel{'s' * (count != 1)}"]
         action = "logger.changed" if old else "logger.registered"
         audit.record(self.connection, action, "; ".join(details), joint=name)
         self.plan.changes.append(Change("logger", name, "change" if old else "add", details))

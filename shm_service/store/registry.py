@@ -273,13 +273,14 @@ class Registry:
     def add_event_in(
         self, connection: sa.Connection, joint_id: str, event: JointEvent
     ) -> RecordedEvent:
-        self.joint_in(connection, joint_id)
-        streams.lock(connection, [joint_id])
+        spec = self.joint_in(connection, joint_id).spec
+        affected = event_records.joints_affected(connection, joint_id, spec, event)
+        streams.lock(connection, affected)
         for known in event_records.of_joint(connection, joint_id):
             if known.event == event:
                 return known
         recorded = event_records.add(connection, joint_id, event)
-        self.revise(connection, joints.c.id == joint_id, event_records.takes_effect(event))
+        self.revise(connection, joints.c.id.in_(affected), event_records.takes_effect(event))
         return recorded
 
     def remove_event(self, joint_id: str, event_id: int) -> None:
@@ -289,7 +290,9 @@ class Registry:
 
     def remove_event_in(self, connection: sa.Connection, joint_id: str, event_id: int) -> None:
         event = event_records.remove(connection, joint_id, event_id)
-        self.revise(connection, joints.c.id == joint_id, event_records.takes_effect(event))
+        spec = self.joint_in(connection, joint_id).spec
+        affected = event_records.joints_affected(connection, joint_id, spec, event)
+        self.revise(connection, joints.c.id.in_(affected), event_records.takes_effect(event))
 
     def request_reprocess(self, joint_id: str) -> None:
         """Have the joint computed again from all its readings, the late ones included."""
@@ -334,12 +337,13 @@ class Registry:
         spec: JointSpec,
         given: JointType | None = None,
     ) -> JointConfig:
+        own = (recorded.event for recorded in event_records.of_joint(connection, joint_id))
         return build_config(
             joint_id,
             spec,
             given or (self._types.get(connection, spec.type) if spec.type else NO_TYPE),
             structure_rules_in(connection, spec.structure),
-            tuple(recorded.event for recorded in event_records.of_joint(connection, joint_id)),
+            (*own, *event_records.of_shared_gauges(connection, joint_id, spec)),
         )
 
     def revise(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -33,7 +34,8 @@ _HEADING = """\
 #
 # A channel takes `scale` and `offset` (value = scale * raw + offset, in `unit`).
 # A joint without a `type` is watched for change, overloads and gauge faults. With one, it also
-# gets a life forecast. Take out a joint whose gauge is only a reference, and keep its channel."""
+# gets a life forecast. Take out a joint whose gauge is only a reference, and keep its channel.
+# If each load triggers a record, give each joint gaps = "idle", or the gaps count as loaded."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ def draft_site(
     units: Mapping[str, str],
     structure: str | None = None,
     logger: str | None = None,
+    gaps: Literal["loaded", "idle"] | None = None,
 ) -> Draft:
     """Files that share most of their columns are taken for one logger's."""
     loggers = _loggers(paths, options, units, logger, structure)
@@ -80,7 +83,7 @@ def draft_site(
     for each in loggers:
         _read_through(each, options, notes)
         lines += _logger_lines(each, options, notes)
-    joints = [block for each in loggers for block in _joint_blocks(each, taken, notes)]
+    joints = [block for each in loggers for block in _joint_blocks(each, gaps, taken, notes)]
     lines += [line for block in joints for line in ("", *block)]
     live = sum(not block[0].startswith("#") for block in joints)
     count = sum(len(each.columns) for each in loggers)
@@ -228,13 +231,15 @@ def _advice(logger: _Logger, name: str) -> str | None:
     return "not known for a gauge, a load or a thermometer" if unit else "no unit in the file"
 
 
-def _joint_blocks(logger: _Logger, taken: set[str], notes: Notes) -> Iterator[list[str]]:
+def _joint_blocks(
+    logger: _Logger, gaps: str | None, taken: set[str], notes: Notes
+) -> Iterator[list[str]]:
     place = {name: index for index, name in enumerate(logger.columns)}
     spread = np.sqrt(logger.products.diagonal())
     was_read = bool(spread.any())
     still = {name for name in logger.columns if was_read and not spread[place[name]]}
     strains = logger.having("strain", "reference_strain")
-    shared = list(_shared_lines(logger, notes))
+    shared = [*_shared_lines(logger, notes), *([f"gaps = {value(gaps)}"] if gaps else [])]
     for gauge in logger.having(*_GAUGE_ROLES):
         taken.add(joint := _unused(_plain(gauge) or "joint", taken))
         block = [f"[joints.{key(joint)}]", f"{logger.role(gauge)} = {_sources(logger, [gauge])}"]

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -95,12 +95,12 @@ def import_files(
             with progress_bar(f"Importing {file.path.name}") as progress:
                 results.append(importing.send_file(file, destination, progress))
         importing.take_in_late(results, destination)
-    for result in results:
-        _show(result, quietly=as_json)
-    if as_json:
-        print_json({"files": [asdict(result) for result in results]})
-    elif data is None and any(result.stored for result in results):
-        print(f"Alerts from past readings are sent to nobody, so look at the dashboard: {url}")
+        for result in results:
+            _show(result, quietly=as_json)
+        if as_json:
+            print_json({"files": [asdict(result) for result in results]})
+        else:
+            _show_statuses(destination, request, results)
 
 
 @app.command("watch")
@@ -165,6 +165,8 @@ def watch_folder(
             if once:
                 if as_json:
                     print_json({"files": [asdict(r) for r in results], "refused": refusals})
+                else:
+                    _show_statuses(destination, request, results)
                 raise typer.Exit(2 if refusals else 0)
             refusals.clear()
             stop.wait(interval)
@@ -200,6 +202,22 @@ def _request(
         raise InputError("give either --joint or --logger")
     options, name = reading.options(), joint or logger or ""
     return ImportRequest(name, options, columns_of(mapped), units_of(unit), is_logger=bool(logger))
+
+
+def _show_statuses(
+    destination: "Destination", request: "ImportRequest", results: list["Imported"]
+) -> None:
+    from shm_connectors.client import RefusedError
+    from shm_service.transfer.assessed import statuses
+    from shm_service.transfer.destinations import Remote
+
+    if not (isinstance(destination, Remote) and any(result.stored for result in results)):
+        return
+    # The readings are stored, so nothing that goes wrong now may fail the command.
+    with suppress(RefusedError, OSError):
+        for line in statuses(destination.client, request.joint, request.is_logger):
+            print(printable(line))
+    print("Of the alerts in past readings, only those that still hold are sent.")
 
 
 def _show(result: "Imported", quietly: bool) -> None:

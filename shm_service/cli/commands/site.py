@@ -4,7 +4,7 @@ import shlex
 import tomllib
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 import typer
@@ -46,11 +46,15 @@ def init(
     unit: UnitFlag = None,
     force: _Force = False,
     as_json: JsonFlag = False,
+    gaps: Annotated[
+        Literal["loaded", "idle"] | None,
+        typer.Option(help="With idle, no cycles are estimated for the time between records."),
+    ] = None,
 ) -> None:
     """Draft a site file from a logger's files, with a joint for each gauge."""
     from shm_service.transfer.site_draft import draft_site
 
-    draft = draft_site(files, reading.options(), units_of(unit), structure, logger)
+    draft = draft_site(files, reading.options(), units_of(unit), structure, logger, gaps)
     print_warnings(draft.warnings)
     if (
         output
