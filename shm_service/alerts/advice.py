@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from shm_connectors.timestamps import format_time
+from shm_service.alerts.chances import FailureDates, caution
 from shm_service.alerts.documents import Advice, Alert
 from shm_service.alerts.wording import describe_causes
 from shm_service.joints.inspection_dates import DAY_NS, INSPECTED_KINDS, day_text
@@ -128,21 +130,27 @@ def advise(
     inspected: bool,
     raised_ns: int,
     now_ns: int,
+    failure_dates: FailureDates | None = None,
+    has_finding: bool = False,
 ) -> tuple[Advice, int | None]:
     """With the time by which to act.
 
     `latest` has the joint's present metrics. `due_ns` is its next inspection, or None if it has
     failed. `inspected` says that it has been inspected since this alert last became worse.
+    `has_finding` says that damage which an inspector found still stands.
     """
     what, certainty = _meaning(alert, latest)
     figures = [_figure(cause, latest) for cause in alert.causes]
     if alert.state == "resolved":
-        action, due_ns = "Nothing more needs doing about this alert.", None
+        due_ns = due_ns if alert.kind in INSPECTED_KINDS else None
+        action = _after_its_end(due_ns, now_ns, has_finding)
     elif alert.kind in INSPECTED_KINDS and due_ns is None:
         action = "It has failed. Take its load off, and record its repair when that is done."
     elif alert.kind in INSPECTED_KINDS:
         assert due_ns is not None
         action = _inspection(alert, _when(due_ns, now_ns), inspected)
+        if due_ns > now_ns and (risk := caution(failure_dates, due_ns, "then")):
+            action = f"{action} {risk}"
     else:
         due_ns = raised_ns + (0 if alert.severity == "critical" else _MEND_DAYS * DAY_NS)
         who = "the monitoring checked" if alert.structure else "the service's operator see to it"
@@ -199,9 +207,21 @@ def _inspection(alert: Alert, when: str, inspected: bool) -> str:
     return f"Inspect the joint {when}" + (", and plan its repair." if alert.kind == "life" else ".")
 
 
+def _after_its_end(due_ns: int | None, now_ns: int, has_finding: bool) -> str:
+    """An alert's end moves no date of the plan back."""
+    if due_ns is None:
+        return "Nothing more needs doing about this alert."
+    ended = "This alert has ended"
+    if has_finding:
+        ended += ", but damage that an inspector found still stands"
+    return f"{ended}. The joint's next inspection is due {_when(due_ns, now_ns)}."
+
+
 def _when(due_ns: int, now_ns: int) -> str:
     if due_ns > now_ns:
-        return f"by {day_text(due_ns)}"
+        # "By today" would leave the whole day, which a joint on a fast duty may not have.
+        hour = f", {format_time(due_ns)[11:16]} UTC" if due_ns - now_ns < DAY_NS else ""
+        return f"by {day_text(due_ns)}{hour}"
     return "now" if now_ns - due_ns < DAY_NS else f"now (overdue since {day_text(due_ns)})"
 
 
@@ -221,7 +241,8 @@ def _figure(cause: Cause, latest: Mapping[str, float]) -> str:
     values = f"{metric.show(cause.value)} when raised"
     # The peak of the latest window is no update of an overload.
     if now is not None and metric.kind != "overload":
-        values = f"{metric.show(now)} now, {values}"
+        is_same = metric.show(now) == metric.show(cause.value)
+        values = metric.show(now) if is_same else f"{metric.show(now)} now, {values}"
     detail = f" When raised: {cause.detail}." if cause.detail else ""
     limit = f"the {cause.severity} limit is {metric.show(cause.limit)}"
     return f"{label}: {values}; {limit}.{'' if is_horizon else detail}"

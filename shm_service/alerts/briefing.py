@@ -8,6 +8,7 @@ from dataclasses import replace
 import sqlalchemy as sa
 
 from shm_service.alerts.advice import advise
+from shm_service.alerts.chances import FailureDates
 from shm_service.alerts.documents import Alert, optional_time
 from shm_service.joints.inspection_dates import INSPECTED_KINDS, earliest
 from shm_service.store.plan_evidence import Standing, stamp_ns, standings
@@ -31,11 +32,11 @@ def briefed(
     `fresh` has metrics of their one joint that are newer than any that are stored.
     """
     now_ns = time.time_ns()
-    of_joints = [a for a in alerts if a.kind in INSPECTED_KINDS and a.state != "resolved"]
+    of_joints = [a for a in alerts if a.kind in INSPECTED_KINDS]
     metrics: dict[str, set[str]] = {}
-    for alert in of_joints:
+    for alert in (each for each in of_joints if each.state != "resolved"):
         metrics.setdefault(alert.joint, set()).update(cause.metric for cause in alert.causes)
-    names = list(metrics)
+    names = list({alert.joint for alert in of_joints})
     plans = {
         standing.joint: standing
         for first in range(0, len(names), _JOINTS_A_QUERY)
@@ -45,13 +46,20 @@ def briefed(
     found = []
     for alert in alerts:
         plan, raised_ns = plans.get(alert.joint), stamp_ns(alert.recorded_at) or now_ns
+        values, failure_dates = latest.get(alert.joint, ({}, None))
+        if alert.state == "resolved":
+            due_ns = _due_after(plan)
+        else:
+            due_ns = _due_ns(plan, alert, ahead_of_plan, now_ns) if plan else raised_ns
         advice, by_ns = advise(
             alert,
-            {**latest.get(alert.joint, {}), **(fresh or {})},
-            _due_ns(plan, alert, ahead_of_plan, now_ns) if plan else raised_ns,
+            {**values, **(fresh or {})},
+            due_ns,
             plan is not None and _was_inspected(plan, alert),
             raised_ns,
             now_ns,
+            failure_dates,
+            has_finding=bool(plan and plan.item and plan.item.finding is not None),
         )
         advice.by = optional_time(by_ns)
         found.append(alert.model_copy(update={"advice": advice}))
@@ -73,6 +81,12 @@ def _due_ns(plan: Standing, alert: Alert, ahead_of_plan: bool, now_ns: int) -> i
     return min(dates, default=now_ns)
 
 
+def _due_after(plan: Standing | None) -> int | None:
+    if plan is None or plan.item is None or plan.evidence.status == "failed":
+        return None
+    return int(plan.item.due_ns)
+
+
 def _was_inspected(plan: Standing, alert: Alert) -> bool:
     weighed = plan.weighed
     return weighed.after_ns is not None and any(
@@ -83,12 +97,17 @@ def _was_inspected(plan: Standing, alert: Alert) -> bool:
     )
 
 
-def _latest(connection: sa.Connection, joint: str, wanted: Collection[str]) -> dict[str, float]:
+def _latest(
+    connection: sa.Connection, joint: str, wanted: Collection[str]
+) -> tuple[dict[str, float], FailureDates | None]:
+    """The newest value of each metric, and the newest forecast."""
     query = sa.select(assessments.c.document).where(assessments.c.joint == joint)
     query = query.order_by(assessments.c.time_ns.desc()).limit(_RECENT_ASSESSMENTS)
     found: dict[str, float] = {}
-    for document in connection.scalars(query).all():
-        found = json.loads(document).get("metrics", {}) | found
+    dates = None
+    for document in map(json.loads, connection.scalars(query).all()):
+        found = document.get("metrics", {}) | found
+        dates = dates or document.get("failure_date")
         if found.keys() >= set(wanted) - _NOT_STORED:
             break
-    return found
+    return found, dates

@@ -44,34 +44,36 @@ class Acknowledgement(BaseModel):
 class Advice(BaseModel):
     """An alert in a planner's words."""
 
-    what: str
-    certainty: str
-    action: str
+    what: str = Field(description="What has happened.")
+    certainty: str = Field(description="How sure that is.")
+    action: str = Field(description="What to do, and by when.")
     by: str | None = Field(description="When to have acted. For a joint, its date in the plan.")
     figures: list[str] = Field(description="Each cause, with its latest value where that is known.")
 
 
 class Alert(BaseModel):
+    """One spell of trouble with a joint, a logger or the service itself."""
+
     id: str
-    joint: str
-    structure: str
+    joint: str = Field(description="The joint or the logger, or `/service`.")
+    structure: str = Field(description="Empty for an alert about the service.")
     kind: Kind
-    group: str
-    severity: Severity
-    state: State
+    group: str = Field(description="Rules of one group share one alert.")
+    severity: Severity = Field(description="It can rise, and does not fall.")
+    state: State = Field(description="An acknowledged alert is still open.")
     title: str
     message: str = Field(description="What was measured against which limit.")
-    causes: list[Cause]
+    causes: list[Cause] = Field(description="Each rule that holds, with its value and limit.")
     condition: dict[str, Any] | None = Field(
         description="The joint's status, forecast and inspect-by date when the alert last changed."
     )
-    started_at: str
-    escalated_at: str | None
+    started_at: str = Field(description="When it was raised, by the readings' own stamps.")
+    escalated_at: str | None = Field(description="When a warning became critical.")
     resolved_at: str | None
-    recorded_at: str
+    recorded_at: str = Field(description="When the service raised it, by its own clock.")
     withdrawn: bool = Field(description="Resolved because a recomputation no longer raised it.")
     acknowledgement: Acknowledgement | None
-    silenced_until: str | None = None
+    silenced_until: str | None = Field(None, description="Nobody is paged for it until then.")
     advice: Advice | None = Field(None, description="Null in an alert's history.")
 
 

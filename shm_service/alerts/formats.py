@@ -7,12 +7,17 @@ from datetime import datetime, timedelta
 from typing import Any, Literal
 from urllib.parse import quote
 
+from shm_connectors.timestamps import parse_time
+from shm_service.alerts.chances import SMALL, chance_by
 from shm_service.alerts.documents import Alert, Notice
 from shm_service.alerts.wording import describe_condition
-from shm_service.store.alert_tables import FINDING_GROUP
+from shm_service.joints.inspection_dates import DAY_NS, day_text
+from shm_service.store.alert_tables import FINDING_GROUP, OVERDUE_GROUP
 
 Format = Literal["json", "slack", "teams", "alertmanager"]
 
+# The horizon of the default rule on the failure probability.
+_DAYS_AHEAD = 30
 _NAMES_LISTED = 20
 _SLACK_TEXT_LIMIT = 3000
 # Teams refuses a message of more than 28 KB.
@@ -64,7 +69,7 @@ def _lines(notice: Notice) -> list[str]:
     if not notice.alerts:
         return notice.lines or ["No joint needs attention because of this message."]
     if len(notice.alerts) == 1:
-        return _alert_lines(notice.alerts[0])
+        return _alert_lines(notice.alerts[0], notice.timestamp)
     structures = Counter(alert.structure for alert in notice.alerts)
     advice = notice.alerts[0].advice
     return [
@@ -74,19 +79,35 @@ def _lines(notice: Notice) -> list[str]:
     ]
 
 
-def _alert_lines(alert: Alert) -> list[str]:
+def _alert_lines(alert: Alert, sent: str) -> list[str]:
     message = f"Raised earlier: {alert.message}" if alert.state == "resolved" else alert.message
-    lines = [message, *describe_condition(alert.condition)]
-    if (advice := alert.advice) and alert.state != "resolved":
-        # The plan's date stands in for the forecast's, so that a notice gives only one.
-        forecast = describe_condition({**(alert.condition or {}), "inspect_by": None})
-        if alert.group == FINDING_GROUP:
-            # The forecast beside it was made before the finding, and may never take it in.
-            forecast = describe_condition({"simulated": (alert.condition or {}).get("simulated")})
+    if (advice := alert.advice) is None:
+        lines = [message, *describe_condition(alert.condition)]
+    elif alert.state == "resolved":
+        lines = [message, advice.action, *_forecast(alert, sent)]
+    else:
+        figures = [*advice.figures, *_forecast(alert, sent)]
         said = [advice.what, f"How sure: {advice.certainty}", f"What to do: {advice.action}"]
-        lines = [*said, *[""] * bool(advice.figures or forecast), *advice.figures, *forecast]
+        lines = [*said, *[""] * bool(figures), *figures]
     if seen := alert.acknowledgement:
         lines.append(f"Acknowledged by {seen.by}" + (f": {seen.note}" if seen.note else "."))
+    return lines
+
+
+def _forecast(alert: Alert, sent: str) -> list[str]:
+    condition = alert.condition or {}
+    if alert.group == FINDING_GROUP:
+        # The forecast beside it was made before the finding, and may never take it in.
+        return describe_condition({"simulated": condition.get("simulated")})
+    # The plan's date stands in for the forecast's, so that a notice gives only one.
+    lines = describe_condition({**condition, "inspect_by": None})
+    end_ns = parse_time(sent, "timestamp") + _DAYS_AHEAD * DAY_NS
+    chance = chance_by(condition.get("failure_date"), end_ns)
+    # A small chance is no comfort against trouble that the forecast may not see.
+    is_of_forecast = alert.kind == "life" and alert.group != OVERDUE_GROUP
+    if chance and (chance != SMALL or is_of_forecast) and condition.get("status") != "failed":
+        when = f"{day_text(end_ns)}, {_DAYS_AHEAD} days from now"
+        lines.insert(0, f"Chance of failure by {when}: {chance}.")
     return lines
 
 
@@ -216,7 +237,7 @@ def _alertmanager(notice: Notice, base_url: str) -> list[dict[str, Any]]:
                 },
                 "annotations": {
                     "summary": alert.title,
-                    "description": "\n".join(_alert_lines(alert)),
+                    "description": "\n".join(_alert_lines(alert, now)),
                 },
                 "startsAt": start,
                 "endsAt": far_off if current and alert.state != "resolved" else start,

@@ -1,11 +1,16 @@
 """The sentences of an alert, as plain text."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
+from shm_connectors.timestamps import parse_time
+from shm_service.joints.inspection_dates import day_text
 from shm_service.joints.rule_metrics import METRICS
 from shm_service.processor.rule_evaluation import Cause
 
+# The time of day would be false precision in a wider interval.
+_TIMED_WITHIN = timedelta(days=3)
 _SUBJECTS = {
     "damage": "Damage",
     "life": "Short remaining life",
@@ -96,8 +101,9 @@ def describe_condition(condition: Mapping[str, Any] | None) -> list[str]:
         lines.append(f"Remaining cycles: {median} (90 % interval {low} to {high}).")
     dates = condition.get("failure_date") or {}
     if dates.get("p05"):
+        timed = _is_narrow(dates["p05"], dates.get("p95"))
         low, median, high = (
-            _date(dates.get(name), more.get("date")) for name in ("p05", "p50", "p95")
+            _date(dates.get(name), more.get("date"), timed=timed) for name in ("p05", "p50", "p95")
         )
         lines.append(f"Failure date: {median} (90 % interval {low} to {high}).")
     if condition.get("inspect_by"):
@@ -120,7 +126,14 @@ def _cycles(count: float | None, horizon: float | None = None) -> str:
     return "beyond the horizon" if count is None else f"{float(f'{count:.2g}'):,.0f}"
 
 
-def _date(stamp: str | None, horizon: str | None = None) -> str:
-    if stamp is None and horizon:
-        return f"after {horizon[:10]}"
-    return "beyond the horizon" if stamp is None else f"{stamp[:10]} {stamp[11:16]} UTC"
+def _is_narrow(first: str, last: str | None) -> bool:
+    if last is None:
+        return False
+    return datetime.fromisoformat(last) - datetime.fromisoformat(first) <= _TIMED_WITHIN
+
+
+def _date(stamp: str | None, horizon: str | None = None, *, timed: bool = True) -> str:
+    if stamp is None:
+        return f"after {_date(horizon, timed=False)}" if horizon else "beyond the horizon"
+    day = day_text(parse_time(stamp, "time"))
+    return f"{day}, {stamp[11:16]} UTC" if timed else day

@@ -3,14 +3,14 @@
 import csv
 import io
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from urllib.parse import quote, urlsplit
 
 from shm_service.inspections.items import Inspection
 
 _COLUMNS = (
     *("id", "structure", "joint", "due", "state", "reason", "owner", "booked_for"),
-    *("done_at", "done_by", "outcome", "result", "note"),
+    *("done_at", "done_by", "outcome", "result", "note", "caution"),
 )
 
 
@@ -27,18 +27,23 @@ def _no_formula(value: object) -> object:
 
 
 def as_calendar(items: Sequence[Inspection], base_url: str) -> bytes:
-    """A whole day for each: that of its booking, or else the day on which it is due."""
+    """A whole day for each: that of its booking, or else its due day. Once past, it is today."""
     from icalendar import Calendar, Event
 
     calendar = Calendar()
     calendar.add("prodid", "-//shm-service//Inspection plan//EN")
     calendar.add("version", "2.0")
     calendar.add("x-wr-calname", "Inspections")
+    today = datetime.now(UTC).date()
     for item in items:
-        day = date.fromisoformat(item.booked_for or item.due[:10])
+        # Nobody turns a calendar back to look for work.
+        planned = date.fromisoformat(item.booked_for or item.due[:10])
+        day, is_past = max(planned, today), planned < today
         lead = {"overdue": "Overdue: inspect", "booked": "Booked: inspect"}.get(item.state)
         lines = [f"Due {item.due[:10]}.", item.reason, *[f"Owner: {item.owner}"] * bool(item.owner)]
+        lines += [item.caution] if item.caution else []
         changed = datetime.fromisoformat(item.changed_at).replace(microsecond=0)
+        changed = max(changed, datetime.combine(today, time(), UTC)) if is_past else changed
         event = Event()
         for name, value in {
             "uid": f"inspection-{item.id}@{urlsplit(base_url).hostname}",

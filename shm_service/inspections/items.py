@@ -1,5 +1,6 @@
 """The plan as people read it, and the visits that would work it off."""
 
+import json
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -9,10 +10,12 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from shm_connectors.timestamps import format_time
+from shm_service.alerts.chances import caution
 from shm_service.alerts.documents import optional_time
 from shm_service.errors import NotFoundError
 from shm_service.joints.inspection_dates import DAY_NS
 from shm_service.store.inspection_tables import IS_OPEN, images, inspections
+from shm_service.store.plan_evidence import stamp_ns
 from shm_service.store.tables import joint_summaries, joints
 
 InspectionState = Literal["due", "booked", "overdue", "done"]
@@ -25,7 +28,7 @@ _IDS_A_QUERY = 1000
 _item = inspections.c
 # A failed or retired joint keeps its date, for the case that it comes back.
 PLANNED = (
-    sa.select(inspections, joints.c.structure)
+    sa.select(inspections, joints.c.structure, joint_summaries.c.summary)
     .join_from(inspections, joints, joints.c.id == _item.joint)
     .outerjoin(joint_summaries, joint_summaries.c.joint == _item.joint)
     .where(_item.withdrawn_ns.is_(None))
@@ -37,23 +40,28 @@ PLANNED = (
 
 
 class Inspection(BaseModel):
+    """An item of the plan. Each joint in service has one that is open."""
+
     id: int
     joint: str
     structure: str
     due: str = Field(description="Only an inspection, a repair or a deferral moves it back.")
-    state: InspectionState
-    reason: str
-    owner: str
+    state: InspectionState = Field(description="Past its date it is `overdue`, booked or not.")
+    reason: str = Field(description="Why it is due then.")
+    owner: str = Field(description="Who answers for it. Empty for nobody.")
     booked_for: str | None = Field(description="A day. A booking does not move `due`.")
-    deferrals: int
+    deferrals: int = Field(description="How often it has been deferred.")
     changed_at: str
-    done_at: str | None
-    done_by: str | None
+    done_at: str | None = Field(description="The time of the inspection or repair that closed it.")
+    done_by: str | None = Field(description="The name of the key that recorded it.")
     event: int | None = Field(description="The joint's event that recorded it.")
-    outcome: Outcome | None
-    result: str | None
+    outcome: Outcome | None = Field(description="`unstated` leaves an earlier finding standing.")
+    result: str | None = Field(description="What was found, in words.")
     note: str | None
     photos: list[str] = Field(description="Ids for `/v1/images/{id}`.")
+    caution: str | None = Field(
+        None, description="Set if it is booked or deferred past the forecast's 5 % failure date."
+    )
 
 
 class Visit(BaseModel):
@@ -166,6 +174,20 @@ def _state(row: sa.Row[*tuple[Any, ...]], now_ns: int) -> InspectionState:
     return "booked" if row.booked_for else "due"
 
 
+def _caution(row: sa.Row[*tuple[Any, ...]], now_ns: int) -> str | None:
+    """People may choose any day, but must be told if the joint is unlikely to wait for it."""
+    if row.done_ns is not None or not row.summary:
+        return None
+    booked_ns = stamp_ns(row.booked_for and f"{row.booked_for}T00:00:00Z") or 0
+    if booked_ns > now_ns:
+        time_ns, when = booked_ns, "the booked day"
+    elif row.deferrals and row.due_ns > now_ns and booked_ns + DAY_NS < now_ns:
+        time_ns, when = row.due_ns, "the deferred date"
+    else:
+        return None
+    return caution(json.loads(row.summary).get("failure_date"), time_ns, when)
+
+
 def _shown(
     connection: sa.Connection, rows: Sequence[sa.Row[*tuple[Any, ...]]], now_ns: int
 ) -> list[Inspection]:
@@ -184,6 +206,7 @@ def _shown(
             changed_at=format_time(row.changed_ns),
             done_at=optional_time(row.done_ns),
             photos=photos.get(row.id, []),
+            caution=_caution(row, now_ns),
         )
         for row in rows
     ]

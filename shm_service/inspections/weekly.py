@@ -52,16 +52,20 @@ def summary(connection: sa.Connection, structures: Sequence[str], now_ns: int) -
         + (", not acknowledged" if alert.state == "firing" else "")
         for alert in map(alert_from, connection.execute(query).mappings())
     ]
-    overdue, soon = [], []
+    overdue, soon, too_late = [], [], []
     for item in items.listed(connection, items.PlanFilter(structures, state="open"))[0]:
         due_ns = stamp_ns(item.due) or 0
-        booking = f"booked for {item.booked_for}" if item.booked_for else "not booked"
+        booked_ns = stamp_ns(item.booked_for and f"{item.booked_for}T00:00:00Z")
+        booking = f"booked for {day_text(booked_ns)}" if booked_ns else "not booked"
         line = f"{item.joint}, {item.structure}: due {day_text(due_ns)}, {booking}"
         line += f", owner {item.owner}" * bool(item.owner)
+        line += f". {item.caution}" if item.caution else ""
         if item.state == "overdue":
             overdue.append(line)
         elif due_ns <= now_ns + _AHEAD_DAYS * DAY_NS:
             soon.append(line)
+        elif item.caution:
+            too_late.append(line)
     week = now_ns - _WEEK_NS, now_ns
     entries, _ = audit.entries(
         connection, structures=structures, actions=audit.DECISIONS, span=week, limit=items.ALL
@@ -75,6 +79,7 @@ def summary(connection: sa.Connection, structures: Sequence[str], now_ns: int) -
     lines = [
         f"Joints in service: {count}.",
         *_section("Overdue inspections", overdue),
+        *(_section("Put off until it may be too late", too_late) if too_late else ()),
         *_section("Open alerts", raised),
         *_section("Joints whose condition is not known", unknown),
         *_section(f"Due within {_AHEAD_DAYS} days", soon),

@@ -34,6 +34,15 @@ def test_a_probability_has_its_horizon_its_latest_value_and_a_date(alert):
     ]
 
 
+def test_a_date_within_a_day_has_its_hour_and_an_unchanged_value_is_given_once(alert):
+    latest = {"failure_probability within 30 days": 0.622}
+    advice, _ = advise(alert, latest, DAY_NS // 48, False, 0, 0)
+    assert advice.action.startswith("Inspect the joint by 1 Jan 1970, 00:30 UTC, and")
+    assert advice.figures == [
+        "Failure probability within 30 days: 62.2 %; the critical limit is 50 %."
+    ]
+
+
 def test_every_metric_and_one_that_is_unknown_read_as_plain_sentences(alert):
     for name in [*METRICS, "never_heard_of"]:
         cause = Cause("rule_name", name, "warning", 0.5, 0.4)

@@ -37,8 +37,7 @@ def test_json_says_what_was_measured_the_forecast_and_where_to_look(life):
         "",
         "Stiffness loss: 12 % when raised; the warning limit is 10 %.",
         "Remaining cycles: 30,000 (90 % interval 12,000 to 61,000).",
-        "Failure date: 2031-08-01 00:00 UTC "
-        "(90 % interval 2031-03-01 06:00 UTC to beyond the horizon).",
+        "Failure date: 1 Aug 2031 (90 % interval 1 Mar 2031 to beyond the horizon).",
     ]
     assert body["message"] == "Stiffness loss reached 12 %; the warning limit is 10 %."
     assert unquote(body["link"]) == f"{BASE}/joints/{MARKUP}"
