@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from shm_service.alerts.inbox import FLAWED_JOINTS, READINGS_ARE_REFUSED, SILENT_JOINTS
 from shm_service.errors import UnavailableError
+from shm_service.joints.inspection_dates import DAY_NS
 from shm_service.pipeline.runtime import Runtime
 from shm_service.processor.assessment import Assessment, Dates, JointSummary, Quantiles, Status
 from shm_service.processor.config import JointConfig
@@ -28,6 +29,8 @@ FleetOrder = Literal["risk", "joint", "due", "life", "reading"]
 # The lowest risk that a joint with a warning has.
 _WARNING_RISK = 60
 _REPLAY_WAIT_S = 3.0
+# The stream forecasts at least weekly, so an older reading no longer speaks for today.
+OLD_NS = 7 * DAY_NS
 _ASSESSMENT = msgspec.json.Decoder(Assessment)
 _SUMMARY = msgspec.json.Decoder(JointSummary)
 _IN_SERVICE = joints.c.retired_ns.is_(None)
@@ -56,7 +59,10 @@ class Current:
 
 @dataclass(frozen=True)
 class RankedJoint:
-    """`status` is the summary's, except that a joint nobody is watching is never healthy."""
+    """`status` is the summary's, except that a joint nobody is watching is never healthy.
+
+    `forecast_ns` is the time of its last reading if the summary's forecast was made afresh.
+    """
 
     id: str
     structure: str
@@ -64,17 +70,22 @@ class RankedJoint:
     status: Status
     summary: JointSummary
     last_reading_ns: int | None
+    forecast_ns: int | None = None
 
 
-def current(service: Runtime, joint_id: str) -> Current:
+def is_old(last_reading_ns: int | None) -> bool:
+    return last_reading_ns is not None and last_reading_ns < time.time_ns() - OLD_NS
+
+
+def current(service: Runtime, joint_id: str, wait_s: float = _REPLAY_WAIT_S) -> Current:
     """The joint as last processed. A short recomputation that is under way is waited for."""
-    deadline = time.monotonic() + _REPLAY_WAIT_S
+    deadline = time.monotonic() + wait_s
     while True:
         with service.database.read() as connection:
             joint = service.registry.joint_in(connection, joint_id)
             stream = streams.get(connection, joint_id)
             under_way = stream.replay_from_ns is not None and not stream.replay_due_ns
-            if not under_way or stream.error or time.monotonic() > deadline:
+            if not under_way or stream.error or time.monotonic() >= deadline:
                 config = service.registry.config_in(connection, joint)
                 stored = current_state(connection, joint_id)
                 is_former = stored is not None and stored[0] < joint.model_revision
@@ -201,6 +212,13 @@ def _sort_key(connection: sa.Connection, order: FleetOrder) -> sa.ColumnElement[
 def is_flawed(service: Runtime, joint_id: str) -> bool:
     with service.database.read() as connection:
         return bool(connection.scalar(sa.select(sa.literal(joint_id).in_(FLAWED_JOINTS))))
+
+
+def is_unwatched(service: Runtime, joint_id: str) -> bool:
+    with service.database.read() as connection:
+        return bool(
+            connection.scalar(_over_joints(joints.c.id).where(joints.c.id == joint_id, UNWATCHED))
+        )
 
 
 def status_counts(service: Runtime, structure: str | None = None) -> dict[str, dict[str, int]]:

@@ -87,7 +87,7 @@ def _operation(path: str, method: str, operation: Schema) -> Operation:
         id=operation["operationId"],
         method=method.upper(),
         path=path,
-        summary=operation.get("summary", "").capitalize(),
+        summary=operation.get("summary", ""),
         description=operation.get("description", ""),
         parameters=[
             _field(each["name"], each["schema"], each.get("required", False))

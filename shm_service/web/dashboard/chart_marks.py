@@ -30,6 +30,17 @@ def limit_lines(view: JointView, metric: str, to_axis: Callable[[float], float])
     ]
 
 
+def stiffness_limits(view: JointView) -> list[Shape]:
+    return limit_lines(view, "stiffness_loss", lambda loss: 100 - 100 * view.stiffness_sign * loss)
+
+
+def debond_limits(view: JointView) -> list[Shape]:
+    lines = limit_lines(view, "debond_mm", float)
+    if view.state.bond_line and (critical := view.state.bond_line.critical_debond_mm):
+        lines += limit_lines(view, "debond_fraction", lambda share: share * critical)
+    return lines
+
+
 def event_lines(view: JointView) -> list[Shape]:
     if not view.history:
         return []

@@ -11,7 +11,13 @@ import numpy as np
 
 from shm_connectors.units import conversion
 from shm_service.web.dashboard import trends
-from shm_service.web.dashboard.chart_marks import Shape, event_lines, limit_lines
+from shm_service.web.dashboard.chart_marks import (
+    Shape,
+    debond_limits,
+    event_lines,
+    limit_lines,
+    stiffness_limits,
+)
 from shm_service.web.dashboard.joint import JointView
 from shm_service.web.dashboard.trends import Trend
 from shm_service.web.dashboard.wording import label, unit_label
@@ -30,9 +36,7 @@ def joint_charts(view: JointView) -> dict[str, Figure | None]:
     stiffness, ratcheting = trends.stiffness(view), trends.ratcheting(view)
     has_fan = any(trend and trend.fan for trend in (stiffness, ratcheting))
     events = event_lines(view)
-    losses = limit_lines(
-        view, "stiffness_loss", lambda loss: 100 - 100 * view.stiffness_sign * loss
-    )
+    losses = stiffness_limits(view)
     lives = limit_lines(view, "remaining_cycles_p05", float)
     return {
         "stiffness": _marked(_trend(stiffness, [line["y0"] for line in losses]), losses + events),
@@ -44,19 +48,12 @@ def joint_charts(view: JointView) -> dict[str, Figure | None]:
         "loop": _loop(view),
         "spectrum": _spectrum(view),
         "stress": _stress(view),
-        "debond": _marked(_debond(view), _debond_limits(view) + events),
+        "debond": _marked(_debond(view), debond_limits(view) + events),
     }
 
 
 def _marked(figure: Figure | None, shapes: list[Shape]) -> Figure | None:
     return figure and figure | {"layout": figure["layout"] | {"shapes": shapes}}
-
-
-def _debond_limits(view: JointView) -> list[Shape]:
-    lines = limit_lines(view, "debond_mm", float)
-    if view.state.bond_line and (critical := view.state.bond_line.critical_debond_mm):
-        lines += limit_lines(view, "debond_fraction", lambda share: share * critical)
-    return lines
 
 
 def _trend(trend: Trend | None, limits: Sequence[float] = ()) -> Figure | None:

@@ -9,12 +9,13 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from shm_connectors.timestamps import SECOND_NS, format_time
+from shm_connectors.timestamps import format_time
 from shm_service.alerts.briefing import briefed
 from shm_service.alerts.documents import Alert
 from shm_service.alerts.inbox import FLAWED_JOINTS, open_alerts_of
 from shm_service.answers import queries
 from shm_service.answers.queries import RankedJoint
+from shm_service.answers.queries import is_old as is_old
 from shm_service.inspections import items
 from shm_service.inspections.items import Inspection
 from shm_service.pipeline.runtime import Runtime
@@ -29,7 +30,6 @@ from shm_service.web.dashboard.wording import (
     StatusWords,
 )
 
-_OLD_NS = 7 * 86_400 * SECOND_NS
 _IDS_A_QUERY = 1000
 # Within one severity, trouble with the joint comes before trouble with its gauges.
 _KIND_ORDER = ("overload", "damage", "life", "sensor", "silence")
@@ -74,10 +74,6 @@ class Overview:
     def needing_attention(self) -> int:
         quiet = ("unknown", "healthy")
         return sum(count.joints for count in self.counts if count.words.tone not in quiet)
-
-
-def is_old(last_reading_ns: int | None) -> bool:
-    return last_reading_ns is not None and last_reading_ns < time.time_ns() - _OLD_NS
 
 
 def status_words(
@@ -147,7 +143,7 @@ def overview(service: Runtime, structure: str | None, held_to: str | None) -> Ov
     )
     tally = in_service.with_only_columns(
         sa.func.count().filter(is_late),
-        sa.func.count().filter(*healthy, ~is_late, streams.c.newest_ns < now_ns - _OLD_NS),
+        sa.func.count().filter(*healthy, ~is_late, streams.c.newest_ns < now_ns - queries.OLD_NS),
         sa.func.count().filter(*healthy, is_late),
     )
     earliest = in_service.where(due.is_not(None)).order_by(due, joints.c.id).limit(1)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shm_service.answers import queries
+from shm_service.answers import queries, ranking
 from shm_service.errors import NotFoundError
 from shm_service.inspections import decisions, items, pictures
 from shm_service.inspections.items import Visit
@@ -38,6 +38,7 @@ def structure_view(
     )
     if not ranked:
         raise NotFoundError(f"no joint belongs to a structure {structure!r}", "structure")
+    ranked = ranking.with_fresh_forecasts(service, ranked)
     rows, overview = fleet.rows(service, ranked), fleet.overview(service, structure, structure)
     with service.database.read() as connection:
         drawing = pictures.drawing_of(connection, structure)

@@ -18,6 +18,7 @@ from shm_service.store import audit
 from shm_service.store.audit import AuditEntry
 from shm_service.store.streams import END_NS
 from shm_service.web.dashboard import fleet, trends
+from shm_service.web.dashboard.chart_marks import debond_limits, stiffness_limits
 from shm_service.web.dashboard.joint import JointView, joint_view
 from shm_service.web.dashboard.plan import last_sign_off
 from shm_service.web.dashboard.report_chart import Drawing, draw
@@ -130,5 +131,12 @@ def _section(service: Runtime, joint_id: str) -> _Section:
         view = joint_view(service, joint_id)
     except (UnavailableError, ModelInputError) as error:
         return _Section(joint_id, trouble=str(error))
-    trend = trends.debond(view) or trends.stiffness(view) or trends.ratcheting(view)
-    return _Section(joint_id, view, draw(trend) if trend else None)
+    return _Section(joint_id, view, _drawing(view))
+
+
+def _drawing(view: JointView) -> Drawing | None:
+    if trend := trends.debond(view):
+        return draw(trend, debond_limits(view))
+    if trend := trends.stiffness(view):
+        return draw(trend, stiffness_limits(view))
+    return draw(trend) if (trend := trends.ratcheting(view)) else None

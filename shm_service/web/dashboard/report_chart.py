@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from shm_service.web.dashboard.chart_marks import Shape
 from shm_service.web.dashboard.rounding import DAY_S
 from shm_service.web.dashboard.trends import Trend
 
@@ -16,7 +17,10 @@ _TIME_TICKS = 4
 
 @dataclass(frozen=True)
 class Drawing:
-    """`dots` is an SVG path, `band` and `median` are point lists; y runs downwards."""
+    """`dots` is an SVG path, `band` and `median` are point lists; y runs downwards.
+
+    Each of `limits` has its height, its words and its colour.
+    """
 
     axis: str
     dots: str
@@ -26,9 +30,10 @@ class Drawing:
     y_ticks: list[tuple[float, str]]
     width: int = _WIDTH
     height: int = _HEIGHT
+    limits: Sequence[tuple[float, str, str]] = ()
 
 
-def draw(trend: Trend) -> Drawing:
+def draw(trend: Trend, limits: Sequence[Shape] = ()) -> Drawing:
     start_s, span_s = trend.time_s[0], max(trend.end_s - trend.time_s[0], 1.0)
     ahead: list[float] = []
     low = middle = high = ahead
@@ -37,7 +42,7 @@ def draw(trend: Trend) -> Drawing:
         low, middle, high = (
             np.interp(ahead, fan.time_s, side).tolist() for side in (fan.low, fan.middle, fan.high)
         )
-    levels = _round_levels([*trend.values, *low, *high])
+    levels = _round_levels([*trend.values, *low, *high, *(line["y0"] for line in limits)])
 
     def x(time_s: float) -> float:
         return round(_WIDTH * (time_s - start_s) / span_s, 1)
@@ -57,6 +62,7 @@ def draw(trend: Trend) -> Drawing:
         median=" ".join(points(ahead, middle)),
         x_ticks=[(x(at), datetime.fromtimestamp(at, UTC).strftime(form)) for at in ticks_s],
         y_ticks=[(y(level), f"{level:g}") for level in levels],
+        limits=[(y(line["y0"]), line["label"]["text"], line["line"]["color"]) for line in limits],
     )
 
 

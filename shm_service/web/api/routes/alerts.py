@@ -23,7 +23,7 @@ class AcknowledgeRequest(BaseModel):
     note: Note = ""
 
 
-@router.get("/alerts")
+@router.get("/alerts", summary="List alerts")
 def list_alerts(
     service: Service,
     access: Reader,
@@ -41,13 +41,13 @@ def list_alerts(
         return Page.of(*inbox.list_alerts(connection, wanted, limit, offset), offset)
 
 
-@router.get("/alerts/{id}")
+@router.get("/alerts/{id}", summary="Get an alert")
 def get_alert(id: Name, service: Service, access: Reader) -> Alert:
     with service.database.read() as connection:
         return inbox.get_alert(connection, id, access.structure)
 
 
-@router.get("/alerts/{id}/history")
+@router.get("/alerts/{id}/history", summary="Get an alert's history")
 def get_alert_history(
     id: Name, service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[AlertEvent]:
@@ -57,7 +57,7 @@ def get_alert_history(
     return Page.of(steps[offset : offset + limit], len(steps), offset)
 
 
-@router.post("/alerts/{id}/acknowledge")
+@router.post("/alerts/{id}/acknowledge", summary="Acknowledge an alert")
 def acknowledge_alert(
     id: Name, service: Service, access: Operator, request: AcknowledgeRequest | None = None
 ) -> Alert:
@@ -68,7 +68,7 @@ def acknowledge_alert(
         return inbox.acknowledge(connection, id, by, request.note, access.structure)
 
 
-@router.get("/silences")
+@router.get("/silences", summary="List silences")
 def list_silences(
     service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[Silence]:
@@ -78,14 +78,14 @@ def list_silences(
     return Page.of(found[offset : offset + limit], len(found), offset)
 
 
-@router.post("/silences", status_code=201)
+@router.post("/silences", summary="Silence alerts for a time", status_code=201)
 def create_silence(request: SilenceRequest, service: Service, access: Admin) -> Silence:
     """Page nobody for matching alerts until `ends_at`. What still holds then is sent."""
     with service.database.write() as connection:
         return silences.create_silence(connection, request, access.name, access.structure)
 
 
-@router.delete("/silences/{id}", status_code=204)
+@router.delete("/silences/{id}", summary="End a silence early", status_code=204)
 def end_silence(id: Name, service: Service, access: Admin) -> None:
     with service.database.write() as connection:
         silences.end_silence(connection, id, access.structure)

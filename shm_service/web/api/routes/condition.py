@@ -26,19 +26,19 @@ def _current(id: str, service: Service, access: Reader) -> queries.Current:
     return queries.current(service, id)
 
 
-@router.get("/state")
+@router.get("/state", summary="Get a joint's condition")
 def get_state(id: str, service: Service, access: Reader) -> condition.JointCondition:
     """The joint as of its last processed reading."""
     return condition.state(service, _current(id, service, access))
 
 
-@router.get("/forecast")
+@router.get("/forecast", summary="Forecast a joint's remaining life")
 def get_forecast(id: str, service: Service, access: Reader) -> ForecastAnswer:
     """Remaining life, counted from the last processed reading at the recent usage."""
-    return condition.forecast(_current(id, service, access))
+    return condition.shown_forecast(service, _current(id, service, access))
 
 
-@router.get("/history")
+@router.get("/history", summary="List a joint's past assessments")
 def get_history(
     id: str,
     service: Service,

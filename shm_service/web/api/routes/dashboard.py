@@ -10,7 +10,7 @@ from shm_connectors.units import ROLES
 from shm_service.alerts import inbox, silences, webhooks
 from shm_service.alerts.formats import Format
 from shm_service.alerts.service_alarm import SERVICE
-from shm_service.answers import queries
+from shm_service.answers import queries, ranking
 from shm_service.inspections import items
 from shm_service.joints.rule_metrics import Kind
 from shm_service.pipeline.runtime import Runtime
@@ -66,7 +66,7 @@ def fleet_page(
         # What is set aside may be another structure's, but a full disk concerns everyone.
         "troubles": [each for each in troubles if not access.structure or each.group == "disk"],
         "overview": fleet.overview(service, shown, access.structure),
-        "rows": fleet.rows(service, ranked),
+        "rows": fleet.rows(service, ranking.with_fresh_forecasts(service, ranked)),
         "filters": {"search": search, "structure": structure, "status": status}
         | {"sort": sort, "reverse": reverse},
         "paging": {"offset": offset, "size": PAGE_ROWS, "total": total},
@@ -235,7 +235,12 @@ def icon(request: Request) -> Response:
     return assets.asset_response(request, "icon.svg")
 
 
-@router.get("/v1/structures/{id:path}/report", response_class=HTMLResponse, tags=["condition"])
+@router.get(
+    "/v1/structures/{id:path}/report",
+    summary="Download a structure's condition report",
+    response_class=HTMLResponse,
+    tags=["condition"],
+)
 def get_report(
     id: str,
     service: Service,

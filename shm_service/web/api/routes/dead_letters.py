@@ -11,7 +11,7 @@ from shm_service.web.api.pagination import Limit, Offset, Page, RowNumber
 router = APIRouter(prefix="/v1/dead-letters", tags=["operations"])
 
 
-@router.get("")
+@router.get("", summary="List messages that could not be taken in")
 def list_dead_letters(
     service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[DeadLetter]:
@@ -23,6 +23,7 @@ def list_dead_letters(
 
 @router.get(
     "/{id}/payload",
+    summary="Download a dead letter",
     response_class=Response,
     responses={200: {"content": {"application/octet-stream": {}}}},
 )
@@ -35,14 +36,14 @@ def get_dead_letter_payload(id: RowNumber, service: Service, access: Reader) -> 
     return Response(payload, headers=headers, media_type="application/octet-stream")
 
 
-@router.post("/{id}/retry", status_code=204)
+@router.post("/{id}/retry", summary="Try a dead letter again", status_code=204)
 def retry_dead_letter(id: RowNumber, service: Service, access: Admin) -> None:
     """Take the message in. If it is still refused it stays, and the answer says why."""
     access.require_all_structures()
     service.intake.retry(id)
 
 
-@router.delete("/{id}", status_code=204)
+@router.delete("/{id}", summary="Delete a dead letter", status_code=204)
 def drop_dead_letter(id: RowNumber, service: Service, access: Admin) -> None:
     access.require_all_structures()
     with service.database.write() as connection:

@@ -50,7 +50,7 @@ class EventRow(JointEvent):
     )
 
 
-@router.post("", status_code=201)
+@router.post("", summary="Record an inspection, a repair or another event", status_code=201)
 def post_event(id: str, event: NewEvent, service: Service, access: Operator) -> EventRow:
     """Record an event. One dated in the past has the joint computed again from then.
 
@@ -74,7 +74,7 @@ def post_event(id: str, event: NewEvent, service: Service, access: Operator) -> 
     return _row(recorded, item_id)
 
 
-@router.get("")
+@router.get("", summary="List a joint's events")
 def list_events(
     id: str, service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[EventRow]:
@@ -87,7 +87,7 @@ def list_events(
     return Page.of(rows, len(events), offset)
 
 
-@router.delete("/{event_id}", status_code=204)
+@router.delete("/{event_id}", summary="Withdraw an event", status_code=204)
 def delete_event(id: str, event_id: RowNumber, service: Service, access: Admin) -> None:
     """Withdraw an event that was entered by mistake. The audit log keeps it."""
     access.joint(service, id)

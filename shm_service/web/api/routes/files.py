@@ -57,7 +57,11 @@ class UploadOptions(BaseModel):
         )
 
 
-@router.post("/files", openapi_extra={"requestBody": FILE_BODY})
+@router.post(
+    "/files",
+    summary="Import a file of a joint's readings",
+    openapi_extra={"requestBody": FILE_BODY},
+)
 async def upload_file(
     id: str,
     request: Request,
@@ -72,6 +76,7 @@ async def upload_file(
 
 @router.get(
     "/export",
+    summary="Export a joint's readings or results",
     response_class=StreamingResponse,
     responses={200: {"content": {kind.partition(";")[0]: {} for kind in _MEDIA_TYPES.values()}}},
 )

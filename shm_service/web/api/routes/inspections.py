@@ -37,7 +37,7 @@ def _file(content: bytes, media_type: str, name: str) -> Response:
     return Response(content, headers=headers, media_type=media_type)
 
 
-@router.get("/inspections")
+@router.get("/inspections", summary="List the inspection plan")
 def list_inspections(
     service: Service, wanted: _Wanted, limit: Limit = 100, offset: Offset = 0
 ) -> Page[Inspection]:
@@ -47,7 +47,10 @@ def list_inspections(
 
 
 @router.get(
-    "/inspections.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
+    "/inspections.csv",
+    summary="Download the plan as CSV",
+    response_class=Response,
+    responses={200: {"content": {"text/csv": {}}}},
 )
 def get_inspections_csv(service: Service, wanted: _Wanted) -> Response:
     """The whole list, for a spreadsheet."""
@@ -57,17 +60,20 @@ def get_inspections_csv(service: Service, wanted: _Wanted) -> Response:
 
 
 @router.get(
-    "/inspections.ics", response_class=Response, responses={200: {"content": {"text/calendar": {}}}}
+    "/inspections.ics",
+    summary="Get the plan as a calendar",
+    response_class=Response,
+    responses={200: {"content": {"text/calendar": {}}}},
 )
 def get_inspections_calendar(service: Service, wanted: _Wanted) -> Response:
-    """The open items as a calendar feed, each on its booked day or else its due day."""
+    """The open items as a calendar feed, each on its booked or due day, or today once past."""
     with service.database.read() as connection:
         found = [item for item in items.listed(connection, wanted)[0] if item.state != "done"]
     base_url = service.settings.public_url or service.settings.listen_url
     return _file(exports.as_calendar(found, base_url), "text/calendar", "inspections.ics")
 
 
-@router.get("/inspections/visits")
+@router.get("/inspections/visits", summary="Propose a visit to each structure")
 def propose_visits(
     service: Service,
     access: Reader,
@@ -84,20 +90,20 @@ def propose_visits(
     return Page.of(found[offset:][:limit], len(found), offset)
 
 
-@router.post("/inspections/bookings")
+@router.post("/inspections/bookings", summary="Book inspections, or set their owner")
 def book_inspections(booking: Booking, service: Service, access: Operator) -> list[Inspection]:
     """Give one item, or all those of a visit, a day or an owner."""
     with service.database.write() as connection:
         return decisions.book(connection, booking, access.structure)
 
 
-@router.get("/inspections/{id}")
+@router.get("/inspections/{id}", summary="Get an item of the plan")
 def get_inspection(id: RowNumber, service: Service, access: Reader) -> Inspection:
     with service.database.read() as connection:
         return items.get(connection, id, access.structure)
 
 
-@router.post("/inspections/{id}/defer")
+@router.post("/inspections/{id}/defer", summary="Defer an inspection")
 def defer_inspection(
     id: RowNumber, deferral: Deferral, service: Service, access: Operator
 ) -> Inspection:
@@ -106,7 +112,7 @@ def defer_inspection(
         return decisions.defer(connection, service.settings, id, deferral, access.structure)
 
 
-@router.post("/structures/{id:path}/sign-offs", status_code=204)
+@router.post("/structures/{id:path}/sign-offs", summary="Sign off a structure", status_code=204)
 def sign_off_structure(id: Name, signed: SignOff, service: Service, access: Operator) -> None:
     """Record a person's verdict on the structure. It stands in the audit log and the report."""
     access.require_structure(id)
@@ -114,7 +120,7 @@ def sign_off_structure(id: Name, signed: SignOff, service: Service, access: Oper
         decisions.sign_off(connection, id, signed)
 
 
-@router.get("/audit")
+@router.get("/audit", summary="List the audit log")
 def list_audit_entries(
     service: Service,
     access: Reader,

@@ -16,13 +16,15 @@ router = APIRouter(
 )
 
 
-@router.post("")
+@router.post("", summary="Analyse a bond line")
 def post_joint_analysis(joint: JointFile, access: Reader) -> JointAnalysis:
     """Stress by every model, capacity and gauge positions. The body is a joint file as JSON."""
     return analyse_joint(joint)
 
 
-@router.post("/report", response_class=HTMLResponse)
+@router.post(
+    "/report", summary="Download a bond line's analysis as a page", response_class=HTMLResponse
+)
 def post_joint_report(joint: JointFile, access: Reader) -> str:
     """The same analysis as one self-contained page with plots."""
     from shm_service.lab.bondline.summary import analysis_page

@@ -1,41 +1,21 @@
 """Register joints and their types, and list them."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel
 
-from shm_connectors.timestamps import format_time
-from shm_service.answers import queries
+from shm_service.answers import queries, ranking
+from shm_service.answers.rows import JointRow
 from shm_service.joints.builtin_types import builtin_types
 from shm_service.joints.registration import JointSpec
 from shm_service.joints.type_file import JointType
 from shm_service.pipeline.runtime import Runtime
-from shm_service.processor.assessment import Dates, MoreThan, Quantiles, Status
+from shm_service.processor.assessment import Status
 from shm_service.web.api.access import Admin, Reader, Service
 from shm_service.web.api.pagination import Limit, Offset, Page
 
 router = APIRouter(prefix="/v1", tags=["joints"])
-
-
-class JointRow(BaseModel):
-    """`risk` runs from 0 to 100 and serves only to rank joints. `type` is empty for none."""
-
-    id: str
-    structure: str
-    type: str
-    status: Status
-    risk: float
-    cycles: float
-    stiffness_ratio: float | None
-    damage_index: float | None
-    remaining_cycles: Quantiles
-    failure_date: Dates
-    inspect_by: str | None
-    simulated: bool
-    last_reading: str | None
-    more_than: MoreThan | None = None
 
 
 class JointTypeRow(BaseModel):
@@ -54,7 +34,7 @@ class StructureRow(BaseModel):
     joints: dict[str, int]
 
 
-@router.get("/joints")
+@router.get("/joints", summary="List joints by risk")
 def list_joints(
     service: Service,
     access: Reader,
@@ -79,20 +59,14 @@ def list_joints(
         offset=offset,
         retired=retired,
     )
-    rows = [
-        JointRow(
-            **asdict(joint.summary) | {"status": joint.status},
-            id=joint.id,
-            structure=joint.structure,
-            type=joint.type,
-            last_reading=format_time(joint.last_reading_ns) if joint.last_reading_ns else None,
-        )
-        for joint in ranked
-    ]
-    return Page.of(rows, total, offset)
+    return Page.of(ranking.joint_rows(service, ranked), total, offset)
 
 
-@router.put("/joints/{id}", responses={201: {"model": JointSpec}})
+@router.put(
+    "/joints/{id}",
+    summary="Register a joint, or replace its registration",
+    responses={201: {"model": JointSpec}},
+)
 def put_joint(
     id: str, spec: JointSpec, service: Service, access: Admin, response: Response
 ) -> JointSpec:
@@ -105,12 +79,12 @@ def put_joint(
     return service.registry.joint(id).spec
 
 
-@router.get("/joints/{id}")
+@router.get("/joints/{id}", summary="Get a joint's registration")
 def get_joint(id: str, service: Service, access: Reader) -> JointSpec:
     return access.joint(service, id).spec
 
 
-@router.post("/joints/{id}/reprocess", status_code=202)
+@router.post("/joints/{id}/reprocess", summary="Compute a joint again", status_code=202)
 def reprocess_joint(id: str, service: Service, access: Admin) -> dict[str, str]:
     """Compute the joint again from all its readings, the late ones included."""
     access.joint(service, id)
@@ -119,7 +93,7 @@ def reprocess_joint(id: str, service: Service, access: Admin) -> dict[str, str]:
     return {"joint": id}
 
 
-@router.get("/structures")
+@router.get("/structures", summary="List structures, with their joints by status")
 def list_structures(
     service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[StructureRow]:
@@ -128,7 +102,7 @@ def list_structures(
     return Page.of(rows, len(counts), offset)
 
 
-@router.get("/joint-types")
+@router.get("/joint-types", summary="List joint types")
 def list_joint_types(
     service: Service, _: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[JointTypeRow]:
@@ -136,7 +110,9 @@ def list_joint_types(
     return Page.of([_type_row(service, name) for name in ids[offset:][:limit]], len(ids), offset)
 
 
-@router.put("/joint-types/{id}", responses={201: {"model": JointTypeRow}})
+@router.put(
+    "/joint-types/{id}", summary="Store a joint type", responses={201: {"model": JointTypeRow}}
+)
 def put_joint_type(
     id: str, joint_type: JointType, service: Service, access: Admin, response: Response
 ) -> JointTypeRow:
@@ -148,7 +124,7 @@ def put_joint_type(
     return _type_row(service, id)
 
 
-@router.get("/joint-types/{id}")
+@router.get("/joint-types/{id}", summary="Get a joint type")
 def get_joint_type(id: str, service: Service, _: Reader) -> JointType:
     return service.registry.joint_type(id)
 

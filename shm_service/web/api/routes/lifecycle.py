@@ -15,7 +15,7 @@ class NewName(Document):
     id: Name
 
 
-@router.patch("")
+@router.patch("", summary="Change part of a joint's registration")
 def patch_joint(
     id: str, changes: Annotated[dict[str, Any], Body()], service: Service, access: Admin
 ) -> JointSpec:
@@ -24,14 +24,14 @@ def patch_joint(
     return lifecycle.patch(service, id, changes, access.structure)
 
 
-@router.delete("", status_code=204)
+@router.delete("", summary="Retire a joint", status_code=204)
 def retire_joint(id: str, service: Service, access: Admin) -> None:
     """Retire the joint: it leaves the lists and raises nothing more. Nothing is deleted."""
     access.joint(service, id)
     lifecycle.retire(service, id)
 
 
-@router.post("/bring-back")
+@router.post("/bring-back", summary="Bring a retired joint back")
 def bring_back_joint(id: str, service: Service, access: Admin) -> JointSpec:
     """Watch a retired joint again. Its alerts that still hold are raised again."""
     spec = access.joint(service, id).spec
@@ -39,7 +39,7 @@ def bring_back_joint(id: str, service: Service, access: Admin) -> JointSpec:
     return spec
 
 
-@router.post("/rename")
+@router.post("/rename", summary="Rename a joint")
 def rename_joint(id: str, new: NewName, service: Service, access: Admin) -> NewName:
     """Its readings, events and alerts go with it."""
     access.joint(service, id)
@@ -47,7 +47,7 @@ def rename_joint(id: str, new: NewName, service: Service, access: Admin) -> NewN
     return new
 
 
-@router.post("/purge", status_code=204)
+@router.post("/purge", summary="Delete a retired joint for good", status_code=204)
 def purge_joint(
     id: str,
     service: Service,

@@ -42,8 +42,20 @@ _BODY: dict[str, Any] = {
 }
 
 
-@router.post("/api/v2/write", status_code=204, openapi_extra=_BODY, operation_id="write_lines_v2")
-@router.post("/write", status_code=204, openapi_extra=_BODY, operation_id="write_lines_v1")
+@router.post(
+    "/api/v2/write",
+    summary="Send readings in line protocol, as to InfluxDB 2",
+    status_code=204,
+    openapi_extra=_BODY,
+    operation_id="write_lines_v2",
+)
+@router.post(
+    "/write",
+    summary="Send readings in line protocol, as to InfluxDB 1",
+    status_code=204,
+    openapi_extra=_BODY,
+    operation_id="write_lines_v1",
+)
 async def write_lines(
     request: Request, service: Service, access: Ingester, precision: str = "ns"
 ) -> Response:
@@ -55,7 +67,7 @@ async def write_lines(
 
 
 @router.head("/ping", include_in_schema=False)
-@router.get("/ping", status_code=204)
+@router.get("/ping", summary="Answer an InfluxDB client's ping", status_code=204)
 async def ping() -> Response:
     return Response(status_code=204, headers=_HEADERS)
 

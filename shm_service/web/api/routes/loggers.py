@@ -33,7 +33,7 @@ class LoggerRow(BaseModel):
     last_reading: str | None
 
 
-@router.get("")
+@router.get("", summary="List loggers")
 def list_loggers(
     service: Service,
     access: Reader,
@@ -58,7 +58,11 @@ def list_loggers(
     return Page.of(rows, len(names), offset)
 
 
-@router.put("/{id}", responses={201: {"model": LoggerSpec}})
+@router.put(
+    "/{id}",
+    summary="Register a logger, or replace its registration",
+    responses={201: {"model": LoggerSpec}},
+)
 def put_logger(
     id: str, spec: LoggerSpec, service: Service, access: Admin, response: Response
 ) -> LoggerSpec:
@@ -70,12 +74,12 @@ def put_logger(
     return spec
 
 
-@router.get("/{id}")
+@router.get("/{id}", summary="Get a logger's registration")
 def get_logger(id: str, service: Service, access: Reader) -> LoggerSpec:
     return access.logger(service, id)
 
 
-@router.delete("/{id}", status_code=204)
+@router.delete("/{id}", summary="Delete a logger for good", status_code=204)
 def purge_logger(
     id: str,
     service: Service,
@@ -88,7 +92,12 @@ def purge_logger(
     lifecycle.purge_logger(service, id)
 
 
-@router.post("/{id}/readings", response_model=Receipt, openapi_extra={"requestBody": BATCH_BODY})
+@router.post(
+    "/{id}/readings",
+    summary="Send a logger's readings",
+    response_model=Receipt,
+    openapi_extra={"requestBody": BATCH_BODY},
+)
 async def post_logger_readings(id: str, request: Request) -> Response:
     """Store a batch for every joint that reads the logger. Channels need not be declared."""
     # Called by ReadingsShortcut, so it can have no FastAPI dependencies.
@@ -101,7 +110,11 @@ async def post_logger_readings(id: str, request: Request) -> Response:
     return await readings.post_readings(id, request)
 
 
-@router.post("/{id}/files", openapi_extra={"requestBody": FILE_BODY})
+@router.post(
+    "/{id}/files",
+    summary="Import a file of a logger's readings",
+    openapi_extra={"requestBody": FILE_BODY},
+)
 async def upload_logger_file(
     id: str,
     request: Request,
@@ -115,7 +128,7 @@ async def upload_logger_file(
     return await import_upload(request, replace(wanted, is_logger=True))
 
 
-@router.get("/{id}/readings")
+@router.get("/{id}/readings", summary="Get a logger's readings")
 def get_logger_readings(
     id: str,
     service: Service,
@@ -130,7 +143,7 @@ def get_logger_readings(
     return readings.charted(service, id, span, points, units, channel)
 
 
-@router.get("/{id}/reading-issues")
+@router.get("/{id}/reading-issues", summary="List a logger's late and conflicting readings")
 def list_logger_reading_issues(
     id: str, service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[ReadingIssue]:
@@ -139,7 +152,7 @@ def list_logger_reading_issues(
     return readings.issues_of(service, [id], limit, offset)
 
 
-@router.post("/{id}/reprocess", status_code=202)
+@router.post("/{id}/reprocess", summary="Compute a logger's joints again", status_code=202)
 def reprocess_logger(id: str, service: Service, access: Admin) -> dict[str, str]:
     """Compute every joint that reads the logger again."""
     access.logger(service, id)

@@ -10,7 +10,9 @@ from shm_service.web.api.access import Reader, Service
 router = APIRouter(tags=["operations"])
 
 
-@router.get("/readyz", responses={503: {"model": Readiness}})
+@router.get(
+    "/readyz", summary="Check that readings can be taken in", responses={503: {"model": Readiness}}
+)
 def readiness(service: Service, response: Response) -> Readiness:
     """200 while readings can be taken and processed, else 503. Either says what is not working."""
     found = service.health.readiness()
@@ -19,7 +21,7 @@ def readiness(service: Service, response: Response) -> Readiness:
     return found
 
 
-@router.get("/metrics", response_class=PlainTextResponse)
+@router.get("/metrics", summary="Get metrics for Prometheus", response_class=PlainTextResponse)
 def metrics(service: Service, access: Reader) -> Response:
     access.require_all_structures()
     return Response(scrape(service), media_type=MEDIA_TYPE)

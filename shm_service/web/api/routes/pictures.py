@@ -57,7 +57,12 @@ async def _sent(request: Request) -> Picture:
 _Sent = Annotated[Picture, Depends(_sent)]
 
 
-@router.post("/inspections/{id}/photos", status_code=201, openapi_extra=_IMAGE_BODY)
+@router.post(
+    "/inspections/{id}/photos",
+    summary="Add a photograph to an inspection",
+    status_code=201,
+    openapi_extra=_IMAGE_BODY,
+)
 def add_photo(id: RowNumber, service: Service, access: Operator, picture: _Sent) -> StoredImage:
     """Add a JPEG, PNG or WebP picture to an inspection that is done."""
     with service.database.write() as connection:
@@ -65,7 +70,9 @@ def add_photo(id: RowNumber, service: Service, access: Operator, picture: _Sent)
         return StoredImage(id=pictures.add_photo(connection, item, picture))
 
 
-@router.put("/structures/{id:path}/drawing", openapi_extra=_IMAGE_BODY)
+@router.put(
+    "/structures/{id:path}/drawing", summary="Set a structure's drawing", openapi_extra=_IMAGE_BODY
+)
 def put_drawing(id: Name, service: Service, access: Admin, picture: _Sent) -> StoredImage:
     """Give the structure a drawing or a photograph, on which its joints can be placed."""
     access.require_structure(id)
@@ -73,7 +80,7 @@ def put_drawing(id: Name, service: Service, access: Admin, picture: _Sent) -> St
         return StoredImage(id=pictures.put_drawing(connection, id, picture))
 
 
-@router.get("/structures/{id:path}/drawing")
+@router.get("/structures/{id:path}/drawing", summary="Get a structure's drawing")
 def get_drawing(id: Name, service: Service, access: Reader) -> StructureDrawing:
     access.require_structure(id)
     with service.database.read() as connection:
@@ -81,7 +88,7 @@ def get_drawing(id: Name, service: Service, access: Reader) -> StructureDrawing:
         return StructureDrawing(image=pictures.drawing_of(connection, id), places=places)
 
 
-@router.put("/joints/{id}/place")
+@router.put("/joints/{id}/place", summary="Place a joint on its drawing")
 def place_joint(id: str, place: Place, service: Service, access: Admin) -> Place:
     """Put the joint on its structure's drawing."""
     structure = access.joint(service, id).spec.structure
@@ -90,14 +97,19 @@ def place_joint(id: str, place: Place, service: Service, access: Admin) -> Place
     return place
 
 
-@router.delete("/joints/{id}/place", status_code=204)
+@router.delete("/joints/{id}/place", summary="Take a joint off its drawing", status_code=204)
 def unplace_joint(id: str, service: Service, access: Admin) -> None:
     structure = access.joint(service, id).spec.structure
     with service.database.write() as connection:
         pictures.place(connection, id, structure, None)
 
 
-@router.get("/images/{id}", response_class=Response, responses={200: {"content": _CONTENT}})
+@router.get(
+    "/images/{id}",
+    summary="Download a picture",
+    response_class=Response,
+    responses={200: {"content": _CONTENT}},
+)
 def get_image(id: Name, service: Service, access: Reader, small: bool = False) -> Response:
     """As it was sent, or with `small` a JPEG of at most 480 pixels a side."""
     with service.database.read() as connection:
@@ -105,7 +117,7 @@ def get_image(id: Name, service: Service, access: Reader, small: bool = False) -
     return Response(content, headers=_INERT, media_type=media_type)
 
 
-@router.delete("/images/{id}", status_code=204)
+@router.delete("/images/{id}", summary="Delete a picture", status_code=204)
 def delete_image(id: Name, service: Service, access: Admin) -> None:
     with service.database.write() as connection:
         pictures.remove(connection, id, access.structure)

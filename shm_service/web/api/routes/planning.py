@@ -5,24 +5,26 @@ import zipfile
 
 from fastapi import APIRouter, Response
 
-from shm_service.answers import queries
+from shm_service.answers import condition, queries
 from shm_service.processor.specimen import specimen_files
-from shm_service.processor.what_if import Plan, WhatIfAnswer, what_if
+from shm_service.processor.what_if import Plan, WhatIfAnswer
 from shm_service.web.api.access import Reader, Service
 
 router = APIRouter(prefix="/v1/joints/{id}", tags=["condition"])
 
 
-@router.post("/what-if")
+@router.post("/what-if", summary="Forecast a joint's life under other loads")
 def post_what_if(id: str, plan: Plan, service: Service, access: Reader) -> WhatIfAnswer:
     """Remaining life and the latest inspection date under other loads. Nothing is changed."""
     access.joint(service, id)
-    current = queries.up_to_date(service, id)
-    return what_if(current.config, current.state, plan)
+    return condition.planned_forecast(queries.up_to_date(service, id), plan)
 
 
 @router.get(
-    "/specimen", response_class=Response, responses={200: {"content": {"application/zip": {}}}}
+    "/specimen",
+    summary="Download a failed joint as a specimen",
+    response_class=Response,
+    responses={200: {"content": {"application/zip": {}}}},
 )
 def get_specimen(id: str, service: Service, access: Reader) -> Response:
     """A failed joint's history as a zipped campaign folder of one specimen."""

@@ -92,7 +92,12 @@ class ReadingIssue(BaseModel):
     received: str
 
 
-@router.post("/readings", response_model=Receipt, openapi_extra={"requestBody": BATCH_BODY})
+@router.post(
+    "/readings",
+    summary="Send a joint's readings",
+    response_model=Receipt,
+    openapi_extra={"requestBody": BATCH_BODY},
+)
 async def post_readings(id: str, request: Request) -> Response:
     """Store a batch, as JSON or as a binary frame. The answer comes once it is durable."""
     # Called by ReadingsShortcut, so it can have no FastAPI dependencies.
@@ -129,7 +134,7 @@ def _decode(service: Runtime, joint: str, spec: Recipient, body: bytes, *, frame
     return batch
 
 
-@router.get("/readings")
+@router.get("/readings", summary="Get a joint's readings")
 def get_readings(
     id: str,
     service: Service,
@@ -171,7 +176,7 @@ def charted(
     )
 
 
-@router.get("/reading-issues")
+@router.get("/reading-issues", summary="List a joint's late and conflicting readings")
 def list_reading_issues(
     id: str, service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
 ) -> Page[ReadingIssue]:
@@ -200,7 +205,7 @@ def issues_of(
     return Page.of(items, total, offset)
 
 
-@router.get("/reading-issues/{issue_id}/values")
+@router.get("/reading-issues/{issue_id}/values", summary="Get the values that a conflict set aside")
 def get_conflicting_values(
     id: str, issue_id: RowNumber, service: Service, access: Reader
 ) -> Response:

@@ -20,25 +20,33 @@ class RulesInForce(BaseModel):
     rules: tuple[ResolvedRule, ...]
 
 
-@router.get("/rules")
+@router.get("/rules", summary="List the default alert rules")
 def get_default_rules(access: Reader) -> RulesInForce:
     return RulesInForce(rules=resolve_rules())
 
 
-@router.get("/joints/{id}/rules")
+@router.get("/joints/{id}/rules", summary="List the alert rules in force for a joint")
 def get_joint_rules(id: Name, service: Service, access: Reader) -> RulesInForce:
     """The defaults, as changed by the joint's type, then its structure, then the joint itself."""
     access.joint(service, id)
     return RulesInForce(rules=service.registry.config(id).rules)
 
 
-@router.get("/structures/{id}/rules", response_model_exclude_none=True)
+@router.get(
+    "/structures/{id}/rules",
+    summary="Get a structure's own alert rules",
+    response_model_exclude_none=True,
+)
 def get_structure_rules(id: Name, service: Service, access: Reader) -> StructureRules:
     access.require_structure(id)
     return StructureRules(rules=service.registry.structure_rules(id))
 
 
-@router.put("/structures/{id}/rules", response_model_exclude_none=True)
+@router.put(
+    "/structures/{id}/rules",
+    summary="Replace a structure's alert rules",
+    response_model_exclude_none=True,
+)
 def put_structure_rules(
     id: Name, request: StructureRules, service: Service, access: Admin
 ) -> StructureRules:

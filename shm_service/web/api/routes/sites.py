@@ -35,7 +35,7 @@ class DraftOptions(UploadOptions):
     logger: Name | None = None
 
 
-@router.post("/sites")
+@router.post("/sites", summary="Apply a site file")
 def post_site(file: SiteFile, service: Service, access: Admin) -> SitePlan:
     """Apply a site file: all of it or none. Applying it again changes nothing."""
     site = read_site(file.text, file.structure)
@@ -43,13 +43,13 @@ def post_site(file: SiteFile, service: Service, access: Admin) -> SitePlan:
     return apply_site(service, site, dry_run=file.dry_run, prune=file.prune)
 
 
-@router.get("/sites")
+@router.get("/sites", summary="List sites")
 def list_sites(service: Service, access: Reader) -> list[str]:
     """The structures that have a logger or a joint."""
     return [name for name in structure_names(service) if access.structure in (None, name)]
 
 
-@router.get("/sites/{structure}", response_class=PlainTextResponse)
+@router.get("/sites/{structure}", summary="Export a site file", response_class=PlainTextResponse)
 def get_site(structure: str, service: Service, access: Reader) -> PlainTextResponse:
     """The site file that would set the structure up again."""
     access.require_structure(structure)
@@ -58,7 +58,11 @@ def get_site(structure: str, service: Service, access: Reader) -> PlainTextRespo
     return PlainTextResponse(text, headers={"Content-Disposition": saved_as})
 
 
-@router.post("/site-drafts/files", openapi_extra={"requestBody": FILE_BODY})
+@router.post(
+    "/site-drafts/files",
+    summary="Draft a site file from a logger's file",
+    openapi_extra={"requestBody": FILE_BODY},
+)
 async def draft_from_file(
     request: Request, service: Service, _: Admin, options: Annotated[DraftOptions, Query()]
 ) -> Draft:

@@ -39,7 +39,7 @@ def _check_target(settings: Settings, url: str) -> None:
         Guard(settings.on_loopback, settings.webhook_allow_networks).check(url)
 
 
-@router.post("", status_code=201)
+@router.post("", summary="Register a webhook or an e-mail address", status_code=201)
 def create_webhook(request: WebhookRequest, service: Service, access: Admin) -> WebhookWithSecret:
     """Register an endpoint. The answer carries its signing secret, this once."""
     _check_target(service.settings, request.url)
@@ -47,7 +47,7 @@ def create_webhook(request: WebhookRequest, service: Service, access: Admin) -> 
         return webhooks.create_webhook(connection, request, access.structure)
 
 
-@router.get("")
+@router.get("", summary="List endpoints")
 def list_webhooks(
     service: Service, access: Admin, limit: Limit = 100, offset: Offset = 0
 ) -> Page[Webhook]:
@@ -56,13 +56,13 @@ def list_webhooks(
     return Page.of(found[offset : offset + limit], len(found), offset)
 
 
-@router.get("/{id}")
+@router.get("/{id}", summary="Get an endpoint")
 def get_webhook(id: Name, service: Service, access: Admin) -> Webhook:
     with service.database.read() as connection:
         return webhooks.get_webhook(connection, id, access.structure)
 
 
-@router.patch("/{id}")
+@router.patch("/{id}", summary="Change an endpoint")
 def change_webhook(id: Name, change: WebhookChange, service: Service, access: Admin) -> Webhook:
     if "url" in change.model_fields_set:
         _check_target(service.settings, change.url)
@@ -70,13 +70,13 @@ def change_webhook(id: Name, change: WebhookChange, service: Service, access: Ad
         return webhooks.change_webhook(connection, id, change, access.structure)
 
 
-@router.delete("/{id}", status_code=204)
+@router.delete("/{id}", summary="Delete an endpoint", status_code=204)
 def delete_webhook(id: Name, service: Service, access: Admin) -> None:
     with service.database.write() as connection:
         webhooks.delete_webhook(connection, id, access.structure)
 
 
-@router.post("/{id}/rotate-secret")
+@router.post("/{id}/rotate-secret", summary="Replace an endpoint's signing secret")
 def rotate_secret(
     id: Name, service: Service, access: Admin, request: RotationRequest | None = None
 ) -> WebhookWithSecret:
@@ -85,14 +85,14 @@ def rotate_secret(
         return webhooks.rotate_secret(connection, id, overlap_hours, access.structure)
 
 
-@router.post("/{id}/test", status_code=202)
+@router.post("/{id}/test", summary="Send a test notice", status_code=202)
 def send_test_event(id: Name, service: Service, access: Admin) -> Delivery:
     """Queue a test event. Its outcome appears in the delivery log."""
     with service.database.write() as connection:
         return webhooks.send_test(connection, id, access.structure)
 
 
-@router.post("/{id}/summary", status_code=202)
+@router.post("/{id}/summary", summary="Send the weekly summary now", status_code=202)
 def send_summary(id: Name, service: Service, access: Admin) -> Delivery:
     """Queue the weekly summary now. Monday's is sent all the same."""
     service.planner.review()
@@ -103,7 +103,7 @@ def send_summary(id: Name, service: Service, access: Admin) -> Delivery:
         return webhooks.send_notice(connection, id, notice, access.structure)
 
 
-@router.get("/{id}/deliveries")
+@router.get("/{id}/deliveries", summary="List an endpoint's deliveries")
 def list_deliveries(
     id: Name,
     service: Service,
@@ -118,7 +118,9 @@ def list_deliveries(
     return Page.of(*found, offset)
 
 
-@router.post("/{id}/deliveries/{delivery}/redeliver", status_code=202)
+@router.post(
+    "/{id}/deliveries/{delivery}/redeliver", summary="Send a notice again", status_code=202
+)
 def redeliver(id: Name, delivery: Name, service: Service, access: Admin) -> Delivery:
     """Send a delivery again, under the same id."""
     with service.database.write() as connection:

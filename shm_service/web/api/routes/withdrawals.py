@@ -29,7 +29,7 @@ class NewImport(Document):
 def _routes_for(kind: Kind) -> APIRouter:
     routes = APIRouter(prefix=f"/{kind}/{{id}}")
 
-    @routes.delete("/readings")
+    @routes.delete("/readings", summary="Withdraw a span of readings")
     def withdraw_span(
         id: str, service: Service, access: Admin, span: Span, note: _Note = ""
     ) -> Withdrawal:
@@ -41,7 +41,7 @@ def _routes_for(kind: Kind) -> APIRouter:
         service.notice_change()
         return made
 
-    @routes.get("/imports")
+    @routes.get("/imports", summary="List imported files")
     def list_imports(
         id: str, service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
     ) -> Page[Import]:
@@ -49,7 +49,7 @@ def _routes_for(kind: Kind) -> APIRouter:
         access.owner(service, kind, id)
         return Page.of(*imports.listed(service.database, id, limit, offset), offset)
 
-    @routes.put("/imports")
+    @routes.put("/imports", summary="Announce the import of a file")
     def begin_import(id: str, new: NewImport, service: Service, access: Ingester) -> Import:
         """Say that a file's readings are about to be sent, so that they can be withdrawn whole."""
         access.owner(service, kind, id)
@@ -60,7 +60,7 @@ def _routes_for(kind: Kind) -> APIRouter:
             raise InputError("lies before start", "end")
         return imports.begin(service.database, id, new.file, start_ns, end_ns)
 
-    @routes.delete("/imports/{import_id}")
+    @routes.delete("/imports/{import_id}", summary="Withdraw an imported file's readings")
     def withdraw_import(
         id: str, import_id: RowNumber, service: Service, access: Admin, note: _Note = ""
     ) -> Withdrawal:
@@ -70,7 +70,7 @@ def _routes_for(kind: Kind) -> APIRouter:
         service.notice_change()
         return made
 
-    @routes.get("/withdrawals")
+    @routes.get("/withdrawals", summary="List withdrawn readings")
     def list_withdrawals(
         id: str, service: Service, access: Reader, limit: Limit = 100, offset: Offset = 0
     ) -> Page[Withdrawal]:
@@ -78,7 +78,7 @@ def _routes_for(kind: Kind) -> APIRouter:
         every = service.withdrawals.listed(id)
         return Page.of(every[offset:][:limit], len(every), offset)
 
-    @routes.post("/withdrawals/{withdrawal_id}/restore")
+    @routes.post("/withdrawals/{withdrawal_id}/restore", summary="Restore withdrawn readings")
     def restore_withdrawal(
         id: str, withdrawal_id: RowNumber, service: Service, access: Admin
     ) -> Withdrawal:

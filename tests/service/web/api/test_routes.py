@@ -173,3 +173,14 @@ def test_events_through_the_command_line(served):
 def test_a_taken_port_is_named(served, tmp_path):
     refused = run_shm("serve", "--data", tmp_path, "--port", served.port)
     assert (refused.returncode, f"port {served.port}" in refused.stderr) == (2, True)
+
+
+def test_each_operation_has_a_tag_and_a_summary_that_someone_wrote(served):
+    document = served.get("/openapi.json")
+    for path, methods in document["paths"].items():
+        for operation in methods.values():
+            # FastAPI makes up a missing summary from the function's name, in title case.
+            assert not operation["summary"].istitle(), path
+            assert len(operation["tags"]) == 1, path
+    fields = document["components"]["schemas"]["JointRow"]["properties"]
+    assert {name for name in fields if "description" not in fields[name]} == {"id", "structure"}
