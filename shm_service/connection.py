@@ -1,5 +1,7 @@
 """A running service from Python: named queries with typed answers, and frames in and out."""
 
+from __future__ import annotations
+
 import io
 import os
 from collections.abc import Iterator, Mapping
@@ -10,22 +12,21 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from pydantic import TypeAdapter
 
 from shm_connectors.client import Client, joint_path
-from shm_connectors.files.frames import Data, as_file
-from shm_connectors.files.table import ReadOptions
 from shm_service.alerts.documents import Alert
-from shm_service.answers.condition import JointCondition
-from shm_service.joints.registration import JointSpec
-from shm_service.joints.type_file import JointType
-from shm_service.lab.html_report import render_parts
-from shm_service.lab.public.inputs import in_python_words, with_time
-from shm_service.lab.results import Columns
-from shm_service.processor.answers import ForecastAnswer
-from shm_service.transfer import importing
-from shm_service.transfer.destinations import Remote
-from shm_service.web.api.routes.joints import JointRow
+from shm_service.answers.rows import JointRow
 
+# Each method imports what it needs: the models, files and plots take seconds to load.
 if TYPE_CHECKING:
     import pandas
+
+    from shm_connectors.files.frames import Data
+    from shm_connectors.files.table import ReadOptions
+    from shm_service.answers.documents import JointCondition
+    from shm_service.joints.registration import JointSpec
+    from shm_service.joints.type_file import JointType
+    from shm_service.lab.results import Columns
+    from shm_service.processor.answers import ForecastAnswer
+    from shm_service.transfer.importing import Imported
 
 Row = TypeVar("Row")
 # A datetime with its zone, or text such as 2026-01-01T00:00:00Z.
@@ -42,6 +43,8 @@ class Listing(list[Row], Generic[Row]):
         super().__init__(map(self._adapter.validate_python, documents))
 
     def columns(self) -> Columns:
+        from shm_service.lab.results import Columns
+
         documents = (self._adapter.dump_python(row, mode="json") for row in self)
         names = self._adapter.json_schema()["properties"]
         rows = [dict(_flattened(document)) for document in documents]
@@ -51,10 +54,12 @@ class Listing(list[Row], Generic[Row]):
             else Columns.of_rows([dict.fromkeys(names)]).take(slice(0))
         )
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> pandas.DataFrame:
         return self.columns().to_pandas()
 
     def _repr_html_(self) -> str:
+        from shm_service.lab.html_report import render_parts
+
         return render_parts([self.columns().without_blanks().table(_ROWS_SHOWN)])
 
 
@@ -80,9 +85,13 @@ class Connection(Client):
         return Listing(Alert, self._pages("/v1/alerts", joint=joint, state=state))
 
     def state(self, joint: str) -> JointCondition:
+        from shm_service.answers.documents import JointCondition
+
         return JointCondition.model_validate(self.get(f"{joint_path(joint)}/state"))
 
     def forecast(self, joint: str) -> ForecastAnswer:
+        from shm_service.processor.answers import ForecastAnswer
+
         return ForecastAnswer.model_validate(self.get(f"{joint_path(joint)}/forecast"))
 
     def readings(self, joint: str, start: Time = None, end: Time = None) -> Columns:
@@ -103,7 +112,7 @@ class Connection(Client):
 
     def put_joint(self, joint: str, spec: JointSpec | Mapping[str, Any]) -> None:
         """Register a joint, or change its registration."""
-        if isinstance(spec, JointSpec):
+        if not isinstance(spec, Mapping):
             spec = spec.model_dump(mode="json", exclude_unset=True)
         self.put(joint_path(joint), dict(spec))
 
@@ -118,12 +127,17 @@ class Connection(Client):
         timezone: str | None = None,
         backfill: bool = False,
         options: ReadOptions | None = None,
-    ) -> importing.Imported:
+    ) -> Imported:
         """Send a frame or a file as `shm import` does: all is checked before any is sent.
 
         `columns` names the column of each channel that is called otherwise. Times with no zone
         need a `timezone`. With `backfill`, past alerts page nobody.
         """
+        from shm_connectors.files.frames import as_file
+        from shm_service.lab.public.inputs import in_python_words, with_time
+        from shm_service.transfer import importing
+        from shm_service.transfer.destinations import Remote
+
         options, units = with_time(options, time, units)
         options = replace(options, timezone=timezone or options.timezone)
         request = importing.ImportRequest(joint, options, columns or {}, units, backfill)
@@ -146,6 +160,8 @@ class Connection(Client):
 
     def _export(self, joint: str, content: str, start: Time, end: Time) -> Columns:
         import pyarrow.parquet
+
+        from shm_service.lab.results import Columns
 
         query = {"content": content, "format": "parquet"}
         for name, time in (("start", start), ("end", end)):

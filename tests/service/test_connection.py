@@ -1,5 +1,7 @@
 """`connect`, against a real service."""
 
+import subprocess
+import sys
 import time
 
 import pandas as pd
@@ -12,6 +14,13 @@ from tests.support.machine import machine_log
 from tests.support.service import Served
 
 CHANNELS = {"f": {"role": "load", "unit": "N"}, "d": {"role": "displacement", "unit": "mm"}}
+
+
+def test_connecting_loads_neither_the_models_nor_the_server():
+    code = "import sys, shm_service; shm_service.connect(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "shm_service.connection" in loaded
+    assert not {"fastapi", "sqlalchemy", "numba", "scipy", "plotly"} & set(loaded)
 
 
 def test_a_frame_goes_in_and_typed_answers_come_out(tmp_path, monkeypatch):
