@@ -179,7 +179,7 @@ def _meaning(alert: Alert, latest: Mapping[str, float]) -> tuple[str, str]:
         value = min(value, now) if metric.low_is_bad else max(value, now)
     shown = metric.show(value) if metric else f"{value:g}"
     if metric and metric.unit == "%":
-        shown = f"{100 * value:.0f} %" if value >= 0.01 else f"{100 * value:.1f} %"
+        shown = f"{round(100 * value, 0 if value >= 0.01 else 1):g} %"
     what = meaning.what.format(
         value=shown,
         detail=f" ({cause.detail})" if cause.detail else "",

@@ -5,7 +5,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from shm_connectors.timestamps import SECOND_NS, format_time
-from shm_service.alerts import briefing, delivery_queue, silences
+from shm_service.alerts import briefing, delivery_queue, paging, silences
 from shm_service.alerts.documents import Notice, alert_from
 from shm_service.store.alert_tables import alerts, escalations, webhooks
 from shm_service.store.database import Database, upsert
@@ -26,7 +26,7 @@ def escalate(database: Database, now_ns: int) -> None:
             if endpoint is None or endpoint.escalate_after_minutes is None:
                 continue
             for row in _unanswered(connection, endpoint, now_ns):
-                told = briefing.briefed(connection, [alert_from(row)])
+                told = briefing.briefed(connection, [paging.as_it_stands(connection, row)])
                 notice = Notice(type="alert.unanswered", timestamp=format_time(now_ns), alerts=told)
                 delivery_queue.enqueue(connection, webhook_id, notice, now_ns)
                 mark = {"webhook": webhook_id, "alert": row["id"], "joint": row["joint"]}

@@ -153,7 +153,8 @@ def acknowledge(
             connection, "alert.acknowledged", said.strip(), data={"alert": alert_id}, **whose
         )
         if row["told"]:
-            paging.send(connection, "alert.acknowledged", [alert_from(row)], now_ns)
+            told = [paging.as_it_stands(connection, row)]
+            paging.send(connection, "alert.acknowledged", told, now_ns)
     return _shown(connection, [row])[0]
 
 

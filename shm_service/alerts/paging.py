@@ -1,7 +1,7 @@
 """Who is told of an alert, and when: silences, routing, grouping and reminders."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -23,6 +23,13 @@ _SAVE = alerts.update().where(alerts.c.id == sa.bindparam("key"))
 def save(connection: sa.Connection, row: Row, values: Row) -> Row:
     connection.execute(_SAVE, values | {"key": row["id"]})
     return row | values
+
+
+def as_it_stands(connection: sa.Connection, row: Mapping[Any, Any]) -> Alert:
+    """The alert with its joint's present condition, where the row has that of its last change."""
+    alert = alert_from(row)
+    summary = connection.scalar(sa.select(joint_summaries.c.summary).filter_by(joint=alert.joint))
+    return alert.model_copy(update={"condition": json.loads(summary)}) if summary else alert
 
 
 def page(connection: sa.Connection, rows: Sequence[Row], now_ns: int) -> None:

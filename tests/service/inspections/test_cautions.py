@@ -8,6 +8,7 @@ import pytest
 from icalendar import Calendar
 
 from shm_connectors.timestamps import format_time
+from shm_service.alerts import escalation, inbox
 from shm_service.alerts.chances import chance_by
 from shm_service.alerts.formats import plain_text
 from shm_service.inspections import exports, weekly
@@ -70,6 +71,19 @@ def test_a_day_that_the_joint_may_not_last_until_is_cautioned_against_everywhere
     assert joint.item.caution == said.format("the booked day", "between 5 and 50 %")
     joint.book(booked_for=in_days(10).date())
     assert joint.item.caution is None
+
+
+def test_late_notices_quote_the_present_forecast_and_not_that_of_the_alert(service):
+    joint, first = PlannedJoint(service), add_webhook(service.database)
+    second = add_webhook(service.database, escalate_after_minutes=60)
+    joint.gauges.lose(0.25)
+    fails_in(joint, 1, 2, 3)
+    escalation.escalate(service.database, time.time_ns() + DAY_NS)
+    with service.database.write() as connection:
+        inbox.acknowledge(connection, queued(service.database, first)[0].alerts[0].id, "Ana")
+    notices = queued(service.database, second)
+    assert [each.type for each in notices] == ["alert.unanswered", "alert.acknowledged"]
+    assert all("30 days from now: over 95 %." in plain_text(each, "") for each in notices)
 
 
 def test_an_overdue_inspection_is_on_todays_page_of_the_calendar(service):
