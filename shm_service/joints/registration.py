@@ -91,6 +91,8 @@ class Document(BaseModel):
 
 
 class ChannelSpec(Document):
+    """What one of a joint's channels measures, and in which unit."""
+
     role: Role
     source: Annotated[str, Field(max_length=500), AfterValidator(_printable)] | None = Field(
         None, description="`LOGGER.CHANNEL`, if it is read from a logger, which gives the unit."
@@ -130,6 +132,8 @@ class ChannelSpec(Document):
 
 
 class JointSpec(Document):
+    """A joint's registration: its structure, its type and its channels."""
+
     structure: Name
     type: Name | None = Field(
         None, description="Without one it is watched for change, overloads and gauge faults."
@@ -172,6 +176,8 @@ class JointSpec(Document):
 
 
 class JointEvent(Document):
+    """Something that happened to a joint, such as a repair or a new gauge."""
+
     kind: EventKind
     time: _Time
     note: Text = ""

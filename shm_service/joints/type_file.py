@@ -84,6 +84,7 @@ NO_TYPE = JointType.model_construct()
 
 
 def read_joint_type(path: Path) -> JointType:
+    """Read a type file, and check it."""
     check_json_lengths(content := path.read_bytes(), str(path))
     try:
         return JointType.model_validate_json(content)

@@ -96,7 +96,7 @@ class TrendAnswer(BaseModel):
 
 class LifeAnswer(BaseModel):
     remaining_cycles: Quantiles = Field(description="Counted cycles from `time` on.")
-    failure_date: Dates
+    failure_date: Dates = Field(description="The same as dates, at the recent usage.")
     failure_probability: dict[str, float] = Field(description="By horizon in days from `time`.")
     inspect_by: str | None = Field(description="When the failure probability reaches its limit.")
     usage: UsageAnswer | None

@@ -18,7 +18,8 @@ def present(config: JointConfig, state: JointState) -> tuple[JointState, Predict
     if aged is None or prediction is None:
         return state, None
     seen = state.signal.latest
-    if (forecast := prediction.forecast) and seen and seen.indicators:
+    was_stale = STALE_INDICATORS.code in state.outlook.warning_codes
+    if (forecast := prediction.forecast) and seen and seen.indicators and not was_stale:
         # Gauges that only wait for their window to close have not gone stale.
         fresh = tuple(warning for warning in forecast.warnings if warning != STALE_INDICATORS)
         prediction = replace(prediction, forecast=replace(forecast, warnings=fresh))

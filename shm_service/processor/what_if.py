@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from shm_connectors.errors import InputError
+from shm_connectors.timestamps import format_time
 from shm_models.fatigue.block_life import Block, block_lives
 from shm_models.prognosis.conditions import is_untested
 from shm_service.joints.registration import Document
@@ -63,6 +64,7 @@ class WhatIfAnswer(LifeAnswer):
         description="Cycles left under the blocks by rules that know loads but no gauge readings."
     )
     warnings: list[str]
+    time: str | None = Field(None, description="The time of the last reading.")
 
 
 def what_if(config: JointConfig, state: JointState, plan: Plan) -> WhatIfAnswer:
@@ -108,6 +110,7 @@ def what_if(config: JointConfig, state: JointState, plan: Plan) -> WhatIfAnswer:
         baseline=life(baseline),
         usage_models=_usage_models(config, aged, plan, prediction.horizon),
         warnings=distinct(notes),
+        time=None if state.reading_ns is None else format_time(state.reading_ns),
     )
 
 

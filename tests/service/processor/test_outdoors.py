@@ -307,3 +307,15 @@ def test_sun_on_one_side_is_no_load_event():
     joint = Joint(against("a"), gaps="idle").feed(traffic)
     assert joint.fired("damage") == []
     assert joint.view().status != "healthy"
+
+
+def test_a_joint_is_not_healthy_until_its_forecast_has_taken_in_what_the_seasons_hid():
+    joint, hidden = Joint(gaps="idle", rules=[{"name": "stiffness_loss", "enabled": False}]), 0
+    for week in range(45):
+        after_ns = START_NS + week * 7 * 86_400 * 10**9
+        joint.feed(machine(60, compliance=1 + 0.003 * week, first=60 * week, after_ns=after_ns))
+        state = joint.view()
+        if state.stiffness_ratio < 0.93 and state.damage_index < 0.2:
+            hidden += 1
+            assert state.status != "healthy", week
+    assert hidden
