@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 SET_UP := pyproject.toml constraints.txt
 
-.PHONY: install demo test trials lint bench
+.PHONY: install demo test trials lint docs bench
 
 install: .venv/.product
 
@@ -22,6 +22,10 @@ lint: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.test
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo The manual is at build/docs/index.html
+
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
@@ -33,7 +37,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.test: $(SET_UP) | $(BIN)/python
-	$(INSTALL) -e '.[test]'
+	$(INSTALL) -e '.[test,docs]'
 	touch $@
 
 .venv/.bench: .venv/.test

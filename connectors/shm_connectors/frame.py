@@ -1,4 +1,4 @@
-"""Batches as binary frames, on the wire and in the store. docs/readings.md has the layout."""
+"""Batches as binary frames, on the wire and in the store: see docs/reference/readings.md."""
 
 import struct
 import threading

@@ -1,4 +1,4 @@
-"""Back-tests on measured campaigns. The figures and their sources are in docs/accuracy.md."""
+"""Back-tests on measured campaigns. The figures and their sources are in docs/evidence.md."""
 
 import numpy as np
 import pytest

@@ -60,7 +60,7 @@ def test_the_worked_example_prints_plots_and_makes_a_type(tmp_path):
     page, joint_type = tmp_path / "joint.html", tmp_path / "type.json"
     result = run_shm("joint", EXAMPLE, "--report", page, "--into", joint_type)
     assert result.returncode == 0, result.stderr
-    documented = (EXAMPLE.parents[1] / "bond-line.md").read_text()
+    documented = (EXAMPLE.parents[1] / "how-to" / "model-a-bond-line.md").read_text()
     assert all(line.rstrip() in documented for line in result.stdout.splitlines())
     assert "Shear by model" in page.read_text()
     assert read_joint_type(joint_type).geometry == read_joint_file(EXAMPLE).geometry
