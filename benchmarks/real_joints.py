@@ -2,7 +2,7 @@
 
     python -m benchmarks.real_joints FOLDER
 
-FOLDER is the campaign, with the test machine's files in `raw/`. Each file goes through the service's
+FOLDER is the campaign, with the test machine's files in `raw/`. Each goes through the service's
 own step, with a type that is calibrated without that joint.
 """
 
@@ -30,7 +30,7 @@ def monitored(path, joint_type):
     table = read_table(path)
     channels = {name: table.find(name).values for name in _COLUMNS}
     counter = channels["Machine_N_cycles"]
-    # The files have no times. Each row takes 10 ms, and each cycle that was not logged half a second.
+    # The files have no times. A row takes 10 ms here, and a cycle that was not logged 0.5 s.
     unlogged = np.maximum(np.diff(counter, prepend=counter[0]) - 1, 0).cumsum()
     time_ns = START_NS + (np.arange(len(counter)) + 50 * unlogged.astype(np.int64)) * _ROW_NS
     return Joint(_COLUMNS, joint_type).feed(Batch("j", time_ns, channels)), time_ns, counter

@@ -1,11 +1,17 @@
-"""The public functions and classes of a version: `python -m tests.released.names FOLDER`."""
+"""The public names and the flags of a version: `python -m tests.released.names FOLDER`.
+
+The first release had no list of public names, so its record holds those of every module.
+"""
 
 import inspect
 import json
-import pkgutil
 import sys
 from importlib import import_module
 from pathlib import Path
+
+import typer
+
+from shm_service.cli.main import build_app
 
 PACKAGES = ("shm_models", "shm_connectors", "shm_service")
 
@@ -33,27 +39,31 @@ def members(owner):
     ]
 
 
-def public_names(module):
+def public_names(package):
     found = {}
-    for name, thing in vars(module).items():
-        own = getattr(thing, "__module__", None) == module.__name__
-        if own and callable(thing) and not name.startswith("_"):
-            found[name] = arguments(thing)
-            for member in members(thing) if inspect.isclass(thing) else ():
-                found[f"{name}.{member}"] = arguments(getattr(thing, member))
+    for name in package.__all__:
+        found[name] = arguments(thing := getattr(package, name))
+        for member in members(thing) if inspect.isclass(thing) else ():
+            found[f"{name}.{member}"] = arguments(getattr(thing, member))
     return found
 
 
-def record():
-    names = {}
-    for package in map(import_module, PACKAGES):
-        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            if "._" not in found.name:
-                names[found.name] = public_names(import_module(found.name))
-    return names
+def flags(command=None, name="shm"):
+    """Each command, with all the spellings of its options."""
+    command = command or typer.main.get_command(build_app())
+    options = (each for each in command.params if each.param_type_name == "option")
+    found = {name: sorted(flag for each in options for flag in each.opts + each.secondary_opts)}
+    for word, child in getattr(command, "commands", {}).items():
+        found |= flags(child, f"{name} {word}")
+    return found
+
+
+def write(path, entries):
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    lines = (f"{json.dumps(module)}: {json.dumps(names)}" for module, names in record().items())
-    path = Path(__file__).with_name(sys.argv[1]) / "names.json"
-    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    folder = Path(__file__).with_name(sys.argv[1])
+    write(folder / "names.json", {name: public_names(import_module(name)) for name in PACKAGES})
+    write(folder / "flags.json", flags())

@@ -1,19 +1,25 @@
 """Keep what this version writes, as fixtures: `python -m tests.released.record FOLDER`."""
 
+import io
 import json
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import zstandard
+from PIL import Image
 
-from shm_connectors.frame import encode_frame
+from shm_connectors.frame import FRAME_MEDIA_TYPE, encode_frame
+from shm_connectors.timestamps import format_time
 from shm_service.store.database import Database, embedded_url
 from shm_service.store.keys import create_key
 from tests.support.ageing_joint import ageing_joint, pieces
+from tests.support.bridge import ROWS, crossings, step
 from tests.support.campaigns import simulate_campaign, three_stage, write_campaign
 from tests.support.cli import shm_json
 from tests.support.service import Served, checked
+from tests.support.sites import bridge_site
 
 ROOT = Path(__file__).parents[2]
 JOINTS = ("worn", "own", "bonded")
@@ -25,8 +31,17 @@ KEPT_ANSWERS = [
     "/v1/joints/worn/reading-issues",
     "/v1/joint-types/own",
     "/v1/joint-types/bonded",
-    "/v1/alerts",
+    # Alerts of other kinds come as the date moves on.
+    "/v1/alerts?kind=damage",
+    *(f"/v1/loggers/deck{part}" for part in ("", "/withdrawals", "/readings?channel=b")),
+    *(f"/v1/joints/Kb{part}" for part in ("", "/history", "/events")),
+    "/v1/joints/retired",
+    "/v1/inspections?state=done",
+    "/v1/audit?structure=bridge",
 ]
+# The joint Kb has changed before the recording ends, and Kc changes after it.
+TRAFFIC = replace(crossings(100, {"b": step(40, 1.2), "c": step(75, 1.2)}), joint="deck")
+TRAFFIC_KEPT = 60 * ROWS
 
 
 def fill(served, folder, scratch):
@@ -45,13 +60,45 @@ def fill(served, folder, scratch):
     served.send(ageing_joint("worn", CYCLES, seed=1).rows(slice(2)))
 
 
+def fill_site(served):
+    checked(served.http.post("/v1/sites", json={"text": bridge_site()}))
+    send_to_logger(served, TRAFFIC.rows(slice(TRAFFIC_KEPT)))
+    start, end = (format_time(int(TRAFFIC.time_ns[row])) for row in (20 * ROWS, 21 * ROWS - 1))
+    checked(served.http.delete("/v1/loggers/deck/readings", params={"start": start, "end": end}))
+    served.state("Kb")
+    found = {"kind": "inspection", "time": format_time(int(TRAFFIC.time_ns[TRAFFIC_KEPT]) - 1)}
+    item = checked(served.http.post("/v1/joints/Kb/events", json=found | {"debond_mm": 20}))
+    Image.new("RGB", (8, 8)).save(photo := io.BytesIO(), "PNG")
+    path = f"/v1/inspections/{item['inspection']}/photos"
+    checked(served.http.post(path, content=photo.getvalue()))
+    verdict = {"verdict": "restricted", "note": "Simulated"}
+    checked(served.http.post("/v1/structures/bridge/sign-offs", json=verdict))
+    served.register("retired")
+    served.http.delete("/v1/joints/retired").raise_for_status()
+
+
+def send_to_logger(served, batch):
+    headers = {"Content-Type": FRAME_MEDIA_TYPE}
+    path = f"/v1/loggers/{batch.joint}/readings"
+    checked(served.http.post(path, content=encode_frame(batch), headers=headers))
+
+
+def lasting(answer):
+    """An alert's advice speaks of today."""
+    for item in answer.get("items", ()):
+        item.pop("advice", None)
+    return answer
+
+
 def record(folder):
     folder.mkdir()
     with tempfile.TemporaryDirectory() as scratch:
         with Served(scratch) as served:
             fill(served, folder, Path(scratch))
-            kept = {"states": {joint: served.state(joint) for joint in JOINTS}}
-            kept["answers"] = {path: checked(served.http.get(path)) for path in KEPT_ANSWERS}
+            fill_site(served)
+            kept = {"states": {joint: served.state(joint) for joint in (*JOINTS, "Kb", "Kc")}}
+            answers = {path: checked(served.http.get(path)) for path in KEPT_ANSWERS}
+            kept["answers"] = {path: lasting(answer) for path, answer in answers.items()}
             (folder / "openapi.json").write_text(json.dumps(served.get("/openapi.json")) + "\n")
         database = Database.open(embedded_url(served.data))
         kept["key"] = create_key(database, "test", ["admin"])[1]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.released.names import arguments
+from tests.released.names import arguments, flags
 
 RELEASED = [
     pytest.param(module, names, id=f"{path.parent.name}-{module}")
@@ -59,6 +59,15 @@ def test_a_released_module_keeps_its_names(module, names):
     imported = import_module(module)
     for name, old in names.items():
         assert breaks(old, arguments(reduce(getattr, name.split("."), imported))) == [], name
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("*/flags.json")), ids=lambda path: path.parent.name
+)
+def test_a_released_command_keeps_its_flags(path):
+    now = flags()
+    for command, old in json.loads(path.read_text()).items():
+        assert set(old) <= set(now[command]), command
 
 
 @pytest.mark.parametrize(

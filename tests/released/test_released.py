@@ -9,7 +9,7 @@ import zstandard
 
 from shm_connectors.frame import decode_frame
 from shm_service.joints.type_file import read_joint_type
-from tests.released.record import CYCLES, JOINTS, ROWS_KEPT
+from tests.released.record import CYCLES, JOINTS, ROWS_KEPT, TRAFFIC, TRAFFIC_KEPT, send_to_logger
 from tests.support.ageing_joint import ageing_joint
 from tests.support.service import Served, checked
 
@@ -84,6 +84,15 @@ def demands(document):
     return found
 
 
+def carry_on_with_the_site(served, states):
+    for joint in ("Kb", "Kc"):
+        for name in ("status", "samples", "cycles", "stiffness_ratio"):
+            assert served.state(joint)[name] == states[joint][name], (joint, name)
+    assert (states["Kb"]["status"], states["Kc"]["status"]) == ("warning", "healthy")
+    send_to_logger(served, TRAFFIC.rows(slice(TRAFFIC_KEPT, None)))
+    assert served.state("Kc")["responses"][0]["confirmed_change"] == pytest.approx(0.2, abs=0.03)
+
+
 def test_there_is_a_release():
     assert RELEASES
 
@@ -117,7 +126,10 @@ def test_the_frame_and_the_type_file_open(release):
 def test_the_store_opens_whole_and_its_joints_carry_on(served, expected):
     for path, answer in expected["answers"].items():
         assert missing(answer, checked(served.http.get(path))) == [], path
-    assert expected["answers"]["/v1/alerts"]["items"]
+    (alerts,) = (answer for path, answer in expected["answers"].items() if "/alerts" in path)
+    assert alerts["items"]
+    if "Kc" in expected["states"]:
+        carry_on_with_the_site(served, expected["states"])
     for joint in JOINTS:
         before, state = expected["states"][joint], served.state(joint)
         for name in ("samples", "cycles", "stiffness_ratio", "readings"):
