@@ -32,8 +32,7 @@ def routes() -> str:
             by_tag[operation["tags"][0]].append(
                 (
                     f"`{method.upper()} {path}`",
-                    f"{prose(operation['summary']).rstrip('.')}. "
-                    f"{prose(operation.get('description'))}".strip(),
+                    f"{prose(operation['summary']).rstrip('.')}.",
                     ", ".join(name for name in names if name not in ("`limit`", "`offset`")),
                 )
             )

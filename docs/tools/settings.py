@@ -42,7 +42,7 @@ def _default(name: str, value: Any) -> str:
 
 def metrics() -> str:
     rows = (
-        (f"`{name}`", each.label, each.unit.replace("%", "A fraction"), f"`{each.kind}`")
+        (f"`{name}`", each.label, each.unit.replace("%", "A ratio"), f"`{each.kind}`")
         for name, each in METRICS.items()
     )
     return table(("Metric", "What it is", "Unit", "Kind of alert"), rows)

@@ -21,8 +21,8 @@ ReadingsOld = Annotated[
 class JointRow(BaseModel):
     """A joint in the ranking. Null means that a value is not known."""
 
-    id: str
-    structure: str
+    id: str = Field(description="The joint's name.")
+    structure: str = Field(description="The structure that it is part of.")
     type: str = Field(description="Empty for none.")
     status: Status = Field(
         description="What its readings showed. See also `inspection_overdue` and `readings_old`."

@@ -77,7 +77,7 @@ def _backlogs(connection: sa.Connection) -> Iterator[GaugeMetricFamily]:
             ~row.is_logger
         )
     ).one()
-    yield _gauge("shm_late_samples", "Late time steps that await a reprocess", late)
+    yield _gauge("shm_late_samples", "Late time steps that are not counted yet", late)
     yield _gauge("shm_conflicting_values", "Values that contradicted stored ones", conflicts)
     yield _gauge("shm_dead_letters", "Dead letters kept", _count(connection, dead_letters))
     pending, age_s = delivery_queue.backlog(connection, now_ns)

@@ -27,7 +27,7 @@ class JointConfig:
     """`events` are in time order, and `past` is the one that tells of earlier service.
 
     `load_unit` is None if no channel measures the load. `stiffness_limit` and `slip_limit` are
-    those to which trends are forecast.
+    those to which trends are forecast. `local_gauges` say nothing of the joint's stiffness.
     """
 
     joint_id: str
@@ -46,6 +46,7 @@ class JointConfig:
     slip: SlipChannels | None = None
     slip_limit: float | None = None
     stiffness_limit: float | None = None
+    local_gauges: frozenset[str] = frozenset()
 
     @property
     def walker_exponent(self) -> float | None:
@@ -86,7 +87,9 @@ def build_config(
         raise InputError(str(error), "channels") from None
     rules = resolve_rules(joint_type.rules, structure_rules, spec.rules)
     slip_limit = _last_limit(rules, "slip_mm")
-    by_trend = not (_reads_stiffness(joint_type) or only_local_strain(joint_type, signal, bond))
+    local = _local_gauges(joint_type, bond)
+    responding = {each.name for each in signal.channels if each.role in RESPONDING_ROLES}
+    by_trend = not (_reads_stiffness(joint_type) or (local and responding <= local))
     stiffness_limit = _last_limit(rules, "stiffness_loss") if by_trend else None
     return JointConfig(
         joint_id=joint_id,
@@ -107,23 +110,20 @@ def build_config(
         slip=slip_channels(signal.channels, steady=spec.loading == "constant" or bool(slip_limit)),
         slip_limit=slip_limit,
         stiffness_limit=stiffness_limit if stiffness_limit != 1 else None,
+        local_gauges=local,
     )
 
 
-def only_local_strain(
-    joint_type: JointType, signal: SignalConfig, bond: BondLineConfig | None
-) -> bool:
+def _local_gauges(joint_type: JointType, bond: BondLineConfig | None) -> frozenset[str]:
     """A gauge beside a debond's front tells of the debond, and not of the joint's stiffness."""
     geometry = joint_type.geometry
     if geometry is None or joint_type.calibration:
-        return False
+        return frozenset()
     placed = {gauge.channel for gauge in geometry.gauges}
     if geometry.kind == "single-lap" and bond:
         # Its stiffness changes with the load, which only the bond line's estimate allows for.
         placed |= bond.fields.keys()
-    return all(
-        channel.name in placed for channel in signal.channels if channel.role in RESPONDING_ROLES
-    )
+    return frozenset(placed)
 
 
 def _reads_stiffness(joint_type: JointType) -> bool:

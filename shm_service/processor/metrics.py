@@ -10,8 +10,9 @@ from shm_models.prognosis.indicators import STIFFNESS_POWER
 from shm_models.signal.observation import GaugeResponse, Observation
 from shm_service.joints.rules import ResolvedRule
 from shm_service.processor.ageing import Ageing, ratcheting_rate
-from shm_service.processor.config import JointConfig, only_local_strain
+from shm_service.processor.config import JointConfig
 from shm_service.processor.outlook import Outlook
+from shm_service.processor.stiffness import without_local_gauges
 from shm_service.processor.trends import slip_metrics
 from shm_service.processor.usage import DAY_S
 
@@ -38,15 +39,15 @@ def window_metrics(config: JointConfig, ageing: Ageing, seen: Observation) -> di
         "ratcheting_rate": ratcheting_rate(ageing, seen),
     }
     # A drift that the sequential test has not confirmed shapes the forecast, but is no damage.
-    confirmed = not seen.responses or any(response.confirmed for response in seen.responses)
+    whole = without_local_gauges(config, seen)
+    confirmed = not whole.responses or any(response.confirmed for response in whole.responses)
     if seen.indicators and ageing.life:
         scale = calibration.damage if calibration else None
         by_response = scale is not None and scale.indicator.name in STIFFNESS_POWER
         metrics["damage_index"] = ageing.damage_index if confirmed or not by_response else 0.0
-    is_local = only_local_strain(config.joint_type, config.signal, config.bond_line)
-    if seen.stiffness_ratio is not None and not is_local:
+    if whole.stiffness_ratio is not None:
         sign = calibration.stiffness_sign if calibration else 1
-        metrics["stiffness_loss"] = sign * (1 - seen.stiffness_ratio) if confirmed else 0.0
+        metrics["stiffness_loss"] = sign * (1 - whole.stiffness_ratio) if confirmed else 0.0
     if (section := config.joint_type.fatigue) and ageing.strength:
         report = fatigue.report(section, ageing.strength)
         metrics |= {"miner_sum": report.miner_sum, "strength_margin": report.strength_margin}

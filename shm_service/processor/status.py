@@ -54,7 +54,7 @@ def monitored_status(
         return "critical"
     if any(alert.kind != "sensor" for alert in alerts):
         return "warning"
-    if ageing.unmodelled_flaw:
+    if ageing.unmodelled_flaw or (ageing.damage_index or 0.0) >= _WORN_OUT:
         return "warning"
     if seen is None:
         return "learning"
@@ -64,8 +64,6 @@ def monitored_status(
         return "usage_only"
     if not ageing.first_indicators:
         return "uncertain" if ageing.trends.watch_creep else "learning"
-    if (ageing.damage_index or 0.0) >= _WORN_OUT:
-        return "warning"
     if bond := ageing.bond:
         if ageing.life is None and bond.unobserved:
             return "usage_only"

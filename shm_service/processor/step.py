@@ -24,6 +24,7 @@ from shm_service.processor.prediction import Prediction, predict
 from shm_service.processor.rule_evaluation import AlertChange, RuleState, evaluate, resolve_all
 from shm_service.processor.screening import overloads_in
 from shm_service.processor.state import JointState, Recorded
+from shm_service.processor.stiffness import without_local_gauges
 
 _NO_PEAKS = Peaks({}, {})
 
@@ -265,7 +266,7 @@ class _Run:
         state, within = self.state, prediction.failure_within if prediction else None
         if within is None and "life_left_fraction" in values:
             within = _no_failure
-        details = metrics.gauge_details(seen) if seen else None
+        details = metrics.gauge_details(without_local_gauges(self.config, seen)) if seen else None
         faults = {g.channel: g.fault for g in seen.gauges if g.fault} if seen else None
         state.rules, changes = evaluate(
             rules, state.rules, self.config.joint_id, time_ns, values, details, within, faults

@@ -14,6 +14,7 @@ from shm_models.signal.observation import Observation
 from shm_service.processor import slip
 from shm_service.processor.config import JointConfig
 from shm_service.processor.slip import Slip, Tails
+from shm_service.processor.stiffness import without_local_gauges
 
 # Of ln(compliance): what weather and bedding in do to a sound joint, even after correction.
 _LEAST_RISE = 0.02
@@ -72,7 +73,7 @@ class Trend:
 
 
 def observe(config: JointConfig, trends: Trends, seen: Observation, tails: Tails) -> Trends:
-    seconds = seen.time_ns / 1e9
+    seconds, seen = seen.time_ns / 1e9, without_local_gauges(config, seen)
     if config.stiffness_limit and seen.stiffness_ratio:
         trends = Trends(
             trend_record.add(trends.compliance, seconds, -math.log(seen.stiffness_ratio)),

@@ -52,7 +52,7 @@ class Settings(BaseSettings, AlertSettings, FleetSettings):
         64, gt=0, description="The most channels of a joint. It can only be lowered."
     )
     max_requests_per_s: float = Field(
-        5_000, gt=0, description="For each key, or each address, in each process."
+        5_000, gt=0, description="The most requests a second, for each key or address in a process."
     )
     max_backlog_batches: int = Field(
         100_000,

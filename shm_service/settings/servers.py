@@ -40,7 +40,9 @@ class FleetSettings(BaseModel):
         default="SCRAM-SHA-512", description="How to log in with SASL."
     )
     kafka_username: str | None = Field(default=None, description="The user, for SASL.")
-    kafka_password: SecretStr | None = Field(default=None, description="That user's password.")
+    kafka_password: SecretStr | None = Field(
+        default=None, description="The password for the broker."
+    )
     kafka_ca_file: FilePath | None = Field(
         default=None, description="A PEM file of authorities to trust, in place of the system's."
     )
@@ -78,7 +80,9 @@ class FleetSettings(BaseModel):
         description="It names the session. Each process needs its own, and must keep it.",
     )
     mqtt_username: str | None = Field(default=None, description="The user.")
-    mqtt_password: SecretStr | None = Field(default=None, description="That user's password.")
+    mqtt_password: SecretStr | None = Field(
+        default=None, description="The password for the broker."
+    )
     mqtt_ca_file: FilePath | None = Field(
         default=None, description="A PEM file of authorities to trust, in place of the system's."
     )
@@ -94,7 +98,7 @@ class FleetSettings(BaseModel):
     second_process_joints: int = Field(
         default=200,
         ge=0,
-        description="From this many joints on, a second process does that work. 0 means never.",
+        description="From this many joints on, a second process takes the readings. 0 means never.",
     )
     raw_retention_days: float | None = Field(
         default=None,

@@ -90,7 +90,7 @@ def carry_on_with_the_site(served, states):
             assert served.state(joint)[name] == states[joint][name], (joint, name)
     assert (states["Kb"]["status"], states["Kc"]["status"]) == ("warning", "healthy")
     send_to_logger(served, TRAFFIC.rows(slice(TRAFFIC_KEPT, None)))
-    assert served.state("Kc")["responses"][0]["confirmed_change"] == pytest.approx(0.2, abs=0.03)
+    assert [served.state(joint)["status"] for joint in ("Ka", "Kc")] == ["healthy", "warning"]
 
 
 def test_there_is_a_release():

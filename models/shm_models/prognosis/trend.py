@@ -25,7 +25,7 @@ _SIGMAS = 4.0
 # Two spans differ if their rates are this many standard errors apart.
 _DIFFERENT = 2.0
 _MOST_CORRELATION = 0.8
-# One step may be this many times the next largest. The rest of it is a jump, and no rate.
+# A step of this many times the third largest is a jump, and no rate.
 _STEP_RATIO = 3.0
 # g · limit is how many times the rate grows e-fold on the way from new to the limit. Joints enter
 # their last stage unannounced, so up to `_UNSEEN_GROWTH` may be still to come.
@@ -127,10 +127,8 @@ def _fit(seconds: FloatArray, change: FloatArray, conditions: FloatArray) -> _Pa
     powers = np.column_stack((x, x**2 / 2, np.ones(len(x))))
     centred = conditions - conditions.mean(axis=0)
     coefficients, _ = _ridge(powers, centred, change)
-    reversible = centred @ coefficients[3:]
-    coefficients, covariance = _ridge(
-        powers, centred, _without_jump(change - reversible) + reversible
-    )
+    jumps = _jumps(change - centred @ coefficients[3:])
+    coefficients, covariance = _ridge(np.hstack((powers, jumps)), centred, change)
     across = np.array([1.0, -0.5])
     rise = float(across @ coefficients[:2])
     if rise <= _SIGMAS * math.sqrt(across @ covariance[:2, :2] @ across):
@@ -141,10 +139,11 @@ def _fit(seconds: FloatArray, change: FloatArray, conditions: FloatArray) -> _Pa
     return _Parabola(coefficients[:2] / unit, covariance[:2, :2] / np.outer(unit, unit), rise)
 
 
-def _without_jump(values: FloatArray) -> FloatArray:
-    steps = np.diff(values)
-    most = _STEP_RATIO * np.sort(np.abs(steps))[-3]
-    return np.append(values[0], values[0] + np.cumsum(np.clip(steps, -most, most)))
+def _jumps(values: FloatArray) -> FloatArray:
+    """A column for each jump, of 0 before it and 1 after, so that its size is fitted apart."""
+    steps = np.abs(np.diff(values))
+    before = np.flatnonzero(steps > _STEP_RATIO * np.sort(steps)[-3])
+    return np.greater.outer(np.arange(len(values)), before).astype(np.float64)
 
 
 def _ridge(free: FloatArray, held: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -7,8 +7,10 @@ import pytest
 
 from shm_connectors.batch import Batch
 from shm_connectors.timestamps import parse_time
+from shm_service.joints.rules import resolve_rules
 from shm_service.processor.state import decode_state, encode_state
 from shm_service.processor.what_if import Plan, what_if
+from tests.support import bridge
 from tests.support.rig import START_NS, Joint, event, machine, three_stages
 
 DAY_NS, DAYS, ROWS_A_DAY = 86_400 * 10**9, 200, 24
@@ -120,6 +122,24 @@ def test_a_step_past_the_limit_leaves_little_life_and_raises_one_alert():
     assert (forecast.status, len(joint.fired("damage", "life"))) == ("critical", 1)
     assert forecast.remaining_cycles.p95 < 0.06 * 3000
     assert forecast.life_used > 0.94
+
+
+@pytest.mark.parametrize(("seed", "at", "size"), [(5, 60, 1.16), (6, 40, 1.16), (5, 60, 1.2)])
+def test_a_step_short_of_the_limit_is_damage_and_no_short_life(seed, at, size):
+    traffic = bridge.crossings(at + 15, {"b": bridge.step(at, size)}, seed=seed)
+    joint = Joint(bridge.against("b"), None, gaps="idle").feed(traffic)
+    assert [(a.kind, a.severity) for a in joint.fired("damage", "life")] == [("damage", "warning")]
+
+
+def test_a_worn_out_joint_is_not_played_down_when_its_gauge_fails():
+    off = [rule.name for rule in resolve_rules() if rule.kind in ("damage", "life")]
+    joint = Joint(rules=[{"name": name, "enabled": False} for name in off])
+    joint.feed(machine(3000, compliance=three_stages(3100)))
+    assert joint.view().status == "warning"
+    stuck = machine(600, first=3000)
+    stuck.channels["sg1"][:] = 700.0
+    state = joint.feed(stuck).view()
+    assert any(gauge.fault for gauge in state.gauges) and state.status == "warning"
 
 
 def test_a_sound_joint_with_no_type_has_no_forecast_and_says_why():

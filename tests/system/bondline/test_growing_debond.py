@@ -35,6 +35,7 @@ def register(service, name, geometry, gauges):
     [
         ("double-displacement", DOUBLE, 10, ["d"]),
         ("double-gauge", FAR_GAUGE, 10, ["sg"]),
+        ("double-both", DOUBLE, 10, ["d", "sg"]),
         ("single-displacement", SINGLE, 5, ["d"]),
         ("single-both", SINGLE, 5, ["d", "sg"]),
     ],
@@ -67,6 +68,17 @@ def test_the_debond_is_recovered_within_a_tenth_of_the_overlap(
     # A single lap's gauge reads nothing as the front nears it, which a loose gauge does too.
     if name != "single-both":
         assert "sensor" not in {alert["kind"] for alert in alerts}
+
+
+def test_a_gauge_beside_the_front_is_not_taken_for_the_joint_s_stiffness(service):
+    """At 6 mm the gauge has gained a half, and the joint has lost 3 % of its stiffness."""
+    name, truth = "early", GrowingDebond(DOUBLE, 10)
+    register(service, name, DOUBLE, ["d", "sg"])
+    cycle = int(np.interp(6, truth.sizes, truth.reached))
+    service.send(noisy_readings(name, truth, ["d", "sg"], 0, cycle))
+    assert service.state(name)["status"] == "healthy"
+    life = service.get(f"/v1/joints/{name}/forecast")["remaining_cycles"]
+    assert life["p05"] < truth.life - cycle < life["p95"]
 
 
 def test_a_sound_joint_is_quiet_until_an_inspection_finds_a_debond(service):
