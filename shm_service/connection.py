@@ -173,6 +173,10 @@ class Connection(Client):
         return Columns({name: table[name].to_numpy() for name in table.column_names}, units)
 
 
-def connect(url: str = "http://127.0.0.1:8000", api_key: str | None = None) -> Connection:
-    """The key is `SHM_API_KEY` unless one is given. Nothing is sent until a query is made."""
+def connect(url: str | None = None, api_key: str | None = None) -> Connection:
+    """Ask a running service. Nothing is sent until a query is made.
+
+    As for the commands, the defaults are `SHM_URL`, or else this machine, and `SHM_API_KEY`.
+    """
+    url = url or os.environ.get("SHM_URL") or "http://127.0.0.1:8000"
     return Connection(url, api_key or os.environ.get("SHM_API_KEY"))

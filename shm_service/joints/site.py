@@ -125,7 +125,8 @@ def _joint(site: Site, joint: str, given: Mapping[str, Any]) -> JointSpec:
             continue
         for index, entry in enumerate(_listed(given[role])):
             _add_channel(site, (*here, role, index), entry, channels)
-    if given.get("reference_strain") == AUTO:
+    # A misspelt role is named below, and would be the cause of any fault here.
+    if given.get("reference_strain") == AUTO and plain.keys() <= JointSpec.model_fields.keys():
         with site.blaming(*here, "reference_strain"):
             if not any(channel.role == "strain" for channel in channels.values()):
                 raise InputError(f'"{AUTO}" needs a strain gauge, and chooses from its logger')

@@ -123,7 +123,10 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
     ratio = run.state.stiffness_ratio
     indicators = {k: v for seen in run.observations for k, v in seen.indicators.items()}
     limit = detection.alert_limit(config.rules if config else resolve_rules((), (), ()))
-    detectable, after_events = detection.of_joint(detection.responses(run.state.latest, limit))
+    local = config.local_gauges if config else frozenset()
+    responses = detection.responses(run.state.latest, limit, local)
+    detectable, after_events = detection.of_joint(responses)
+    references = {name for name, given in channels.items() if given.role == "reference_strain"}
     analysis = Analysis(
         file=path.name,
         format=tables[0].format,
@@ -139,7 +142,7 @@ def analyze(path: Path, request: AnalysisRequest, progress: Progress | None = No
         warnings=[*notes.warnings, *file.read.notes.warnings],
         detectable_change=detectable,
         detectable_after_events=after_events,
-        gauges=judge_layout(run, limit),
+        gauges=judge_layout(run, limit, references),
     )
     if record.fracture:
         ended = _fractured(analysis, run, record.fracture, has_type=config is not None)

@@ -1,7 +1,7 @@
 """The least change of response that a joint's gauges and rules would raise an alert for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from pydantic import BaseModel, Field
 
@@ -39,11 +39,14 @@ def alert_limit(rules: Sequence[ResolvedRule]) -> float | None:
     return -math.log1p(-min(limits)) if limits else None
 
 
-def responses(seen: Observation | None, limit: float | None) -> list[ResponseAnswer]:
+def responses(
+    seen: Observation | None, limit: float | None, unwatched: Set[str] = frozenset()
+) -> list[ResponseAnswer]:
+    """The limit does not apply to the `unwatched` gauges."""
     faulty = {gauge.channel for gauge in seen.gauges if not gauge.feeding} if seen else set()
     found = []
     for each in seen.responses if seen else ():
-        watched = limit is not None and each.channel not in faulty
+        watched = limit is not None and each.channel not in faulty | unwatched
         found.append(_answer(each, detection(each, limit or 0.0) if watched else None))
     return found
 

@@ -59,7 +59,7 @@ def state_view(config: JointConfig, state: JointState) -> StateAnswer:
             bond = assess(config.bond_line, aged.bond)
             profile = stress_profile(config.bond_line, aged.bond)
             notes += (warning.message for warning in bond.warnings)
-    responses = detection.responses(seen, detection.alert_limit(config.rules))
+    responses = detection.responses(seen, detection.alert_limit(config.rules), config.local_gauges)
     detectable, after_events = detection.of_joint(responses if state.failed_ns is None else [])
     return StateAnswer(
         joint=config.joint_id,

@@ -73,6 +73,8 @@ def about_joint(config: JointConfig, state: JointState, status: Status) -> Itera
             "The latest change of stiffness is within its wide error, as while the baseline and "
             "the effect of temperature are still being learnt."
         )
+        if seen.temperature is None:
+            yield "With no thermometer, the weather keeps that error wide. Add one to narrow it."
     if seen.usage_only and state.ageing and state.ageing.usage.load is None:
         yield (
             "Neither damage nor load is measured, so the default rules raise no damage or life "

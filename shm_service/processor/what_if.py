@@ -72,7 +72,10 @@ def what_if(config: JointConfig, state: JointState, plan: Plan) -> WhatIfAnswer:
         raise InputError("the joint is recorded as failed, so it has no life to plan", "joint")
     state, baseline = present(config, state)
     if (aged := state.ageing) is None or baseline is None:
-        raise InputError("the joint has no forecast yet; send it readings first", "joint")
+        advice = "send it readings first"
+        if state.samples and config.spec.type is None:
+            advice = "it has no type, and no gauge shows a clear trend"
+        raise InputError(f"the joint has no forecast yet; {advice}", "joint")
     duty = baseline.duty
     per_second = duty.cycles_per_second
     notes = [*warnings.about_joint(config, state, summary(config, state).status)]

@@ -90,7 +90,7 @@ def carry_on_with_the_site(served, states):
             assert served.state(joint)[name] == states[joint][name], (joint, name)
     assert (states["Kb"]["status"], states["Kc"]["status"]) == ("warning", "healthy")
     send_to_logger(served, TRAFFIC.rows(slice(TRAFFIC_KEPT, None)))
-    assert [served.state(joint)["status"] for joint in ("Ka", "Kc")] == ["healthy", "warning"]
+    assert [j for j in ("Ka", "Kb", "Kc") if served.state(j)["status"] == "warning"] == ["Kb", "Kc"]
 
 
 def test_there_is_a_release():

@@ -55,6 +55,14 @@ def test_analyze_judges_a_layout_from_a_trial_recording(tmp_path):
     )
 
 
+def test_one_layout_has_one_detectable_change(shm, tmp_path):
+    path = write_columns(tmp_path / "trial.csv", bridge.crossings(80), 50)
+    options = ("--strain", "c", "--reference-strain", "a", "--unit", "[a-f]=ue")
+    (gauge,) = shm("analyze", path, *options)["gauges"]
+    assert gauge["best_references"] == ["a"]
+    assert gauge["best_detectable_change"] == gauge["detectable_change"] < 0.2
+
+
 def test_analyze_takes_a_loggers_statistics_by_their_roles(tmp_path):
     path = write_columns(
         tmp_path / "rows.csv", bridge.ten_minute_rows(20, bridge.step(12, 1.3)), 1 / 600

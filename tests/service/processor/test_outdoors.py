@@ -309,6 +309,12 @@ def test_sun_on_one_side_is_no_load_event():
     assert joint.view().status != "healthy"
 
 
+def test_a_joint_that_is_uncertain_for_want_of_a_thermometer_says_so():
+    state = Joint(against("b"), None, gaps="idle").feed(crossings(300)).view()
+    assert state.status == "uncertain"
+    assert any("With no thermometer" in warning for warning in state.warnings)
+
+
 def test_a_joint_is_not_healthy_until_its_forecast_has_taken_in_what_the_seasons_hid():
     joint, hidden = Joint(gaps="idle", rules=[{"name": "stiffness_loss", "enabled": False}]), 0
     for week in range(45):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from shm_connectors.batch import Batch
+from shm_connectors.errors import InputError
 from shm_connectors.timestamps import parse_time
 from shm_service.joints.rules import resolve_rules
 from shm_service.processor.state import decode_state, encode_state
@@ -140,6 +141,12 @@ def test_a_worn_out_joint_is_not_played_down_when_its_gauge_fails():
     stuck.channels["sg1"][:] = 700.0
     state = joint.feed(stuck).view()
     assert any(gauge.fault for gauge in state.gauges) and state.status == "warning"
+
+
+def test_a_what_if_says_why_a_joint_with_no_type_has_no_life():
+    joint = Joint(type=None).feed(machine(200))
+    with pytest.raises(InputError, match="it has no type"):
+        what_if(joint.config, joint.state, Plan(load_factor=1.1))
 
 
 def test_a_sound_joint_with_no_type_has_no_forecast_and_says_why():

@@ -76,7 +76,11 @@ def test_a_gauge_beside_the_front_is_not_taken_for_the_joint_s_stiffness(service
     register(service, name, DOUBLE, ["d", "sg"])
     cycle = int(np.interp(6, truth.sizes, truth.reached))
     service.send(noisy_readings(name, truth, ["d", "sg"], 0, cycle))
-    assert service.state(name)["status"] == "healthy"
+    state = service.state(name)
+    assert state["status"] == "healthy"
+    # No alert on the gauge's own change may be promised.
+    promised = [each["channel"] for each in state["responses"] if each["detectable_change"]]
+    assert promised == ["d"]
     life = service.get(f"/v1/joints/{name}/forecast")["remaining_cycles"]
     assert life["p05"] < truth.life - cycle < life["p95"]
 

@@ -64,6 +64,7 @@ def test_the_exported_file_changes_nothing_and_keeps_joints_with_their_own_readi
         ('"north.Load"', '"north.K2"', r"line 13, .*north.K2 cannot be a load"),
         ("load = [", "laod = [", r"line 13, joints.K1.laod: .*did you mean 'load'"),
         ('strain = ["north.K2"]\nreference_strain = "auto"', 'strian = ["north.K2"]', "'strain'"),
+        ('strain = ["north.K2"]', 'stain = ["north.K2"]', r"K2.stain: .*did you mean 'strain'"),
         ("scale = 25", "scael = 25", r"line 5, .*did you mean 'scale'"),
         ("scale = 25", "scale = 0", r"line 5, .*hide every reading"),
         ("double-lap", "dubble-lap", r"line 11, joints.K1.type: .*'composite-double-lap'"),
