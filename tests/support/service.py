@@ -82,7 +82,10 @@ class Served:
         return checked(self.http.get(path, params=params))
 
     def state(self, joint, timeout=240):
-        """The joint's state once all that is stored has been processed."""
+        """The joint's state once all that is stored has been processed.
+
+        The plan's fields are left out, since the planner follows a moment later by the wall clock.
+        """
         deadline = time.monotonic() + timeout
         while True:
             answer = self.http.get(f"{joint_path(joint)}/state")
@@ -90,6 +93,7 @@ class Served:
             if answer.status_code != 503:
                 state = checked(answer)
                 if not (state["readings"]["pending_batches"] or state["readings"]["recomputing"]):
+                    del state["inspection_due"], state["inspection_overdue"]
                     return state
             assert time.monotonic() < deadline, f"{answer.text}\n{self.log.read_text()[-4000:]}"
             time.sleep(0.05)

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.ageing_joint import ageing_joint
 from tests.support.crashes import outcome, stream_through_crashes
 from tests.support.service import Served, worker_beside
@@ -12,6 +14,7 @@ def test_kill_9_loses_nothing_and_changes_no_result(tmp_path):
         assert served.stop() == 0
 
 
+@pytest.mark.long
 def test_a_worker_of_its_own_takes_up_what_was_stored_without_it(tmp_path):
     with Served(tmp_path, {"SHM_WITH_WORKER": "false"}) as served:
         served.register("j")

@@ -90,6 +90,7 @@ def test_it_processes_readings_by_itself(served):
     assert served.get("/v1/alerts")["items"]
 
 
+@pytest.mark.long
 def test_it_ends_with_the_service(served):
     served.register("other")
     second = start_second(served)

@@ -88,6 +88,7 @@ def test_messages_that_were_deleted_unread_are_counted(broker):
     assert (message.offset, message.expired_before) == (3, 2)
 
 
+@pytest.mark.long
 def test_a_rejoin_for_new_partitions_that_outlasts_a_poll_is_finished(broker, monkeypatch):
     monkeypatch.setattr("shm_connectors.kafka.group._METADATA_AGE_MS", 200)
     access = KafkaAccess((broker.address,), (0, 9))

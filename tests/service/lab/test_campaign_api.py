@@ -170,6 +170,7 @@ def test_the_real_back_test_says_its_methods_in_words(public_data):
     assert "Markov chain of damage" in result._repr_html_()
 
 
+@pytest.mark.long
 def test_real_raw_files_give_the_published_lives_and_values(public_data):
     source = public_data / "bonded-joints"
     index = pd.read_csv(source / "index.csv").set_index("specimen")

@@ -10,6 +10,7 @@ from tests.support.real_bridges import NIBELUNGEN
 from tests.support.rig import Joint
 
 
+@pytest.mark.long
 def test_neighbouring_gauges_of_a_footbridge_raise_nothing_in_sun_or_in_winter(public_data):
     batches = real_bridges.footbridge(public_data)
     rows = [list(row) for _, row in groupby(batches[0].channels, key=lambda name: name[:-2])]

@@ -193,6 +193,7 @@ def test_the_reference_finds_a_route_and_follows_it_to_its_schema(page):
     expect(page.locator("#schema-Plan").get_by_text("load_factor")).to_be_visible()
 
 
+@pytest.mark.long
 def test_a_new_installation_is_set_up_from_its_pages(browser, tmp_path):
     batch, file = recent("first", cycles=200), tmp_path / "logger.csv"
     readings = enumerate(zip(batch.channels["sg1"], batch.channels["f"], strict=True))

@@ -66,7 +66,9 @@ def inspect(served, joint, key="operate", kind="inspection", **found):
 
 
 @pytest.mark.browser
-@pytest.mark.parametrize("size", [DESKTOP, PHONE], ids=["desktop", "phone"])
+@pytest.mark.parametrize(
+    "size", [pytest.param(DESKTOP, marks=pytest.mark.long), PHONE], ids=["desktop", "phone"]
+)
 def test_the_whole_loop(browser, served, box, size):
     site = f"span-{size['width']}"
     joint = f"{site}-worn"
@@ -143,6 +145,7 @@ def test_the_whole_loop(browser, served, box, size):
 
 
 @pytest.mark.browser
+@pytest.mark.long
 def test_a_joint_is_placed_on_a_drawing_and_edited(browser, served):
     served.register("pin", structure="tower")
     with visiting(browser, served.url) as page:

@@ -219,6 +219,7 @@ def test_a_message_that_the_store_fails_on_blocks_no_other(open_service, apache)
     assert "IntegrityError" in letter.reason
 
 
+@pytest.mark.long
 def test_a_handler_slower_than_the_poll_interval_then_a_long_idle(open_service, apache):
     service = open_service(impatient(apache))
     process_in = service.worker.process_in
@@ -276,6 +277,7 @@ def test_a_worker_that_lost_its_partition_cannot_commit(open_service, apache, mo
     assert_as_one_pass(successor)
 
 
+@pytest.mark.long
 def test_no_broker_at_start_then_one_lost_in_mid_commit_and_replaced(open_service):
     with closing(Tansu()) as broker:
         service = open_service(settings := kafka_settings(broker))

@@ -60,6 +60,7 @@ def test_a_sound_bridge_pages_nobody_and_a_changed_gauge_is_named(service, publi
     assert all(sent["joint"].endswith("-changed") for sent in receiver.payloads())
 
 
+@pytest.mark.long
 def test_with_a_joint_for_each_gauge_only_the_changed_one_alerts(service, public_data):
     served, _ = service
     runs = real_bridges.lorry_runs(public_data, "steel")

@@ -85,6 +85,7 @@ def check_replayed(service, campaign, name, start_ns, frequency_hz):
     return history
 
 
+@pytest.mark.long
 def test_calibrate_replay_and_be_warned_as_a_user_would(service, folder, campaign, tmp_path):
     served, _ = service
     without = shutil.copytree(folder / "specimens", tmp_path / "campaign" / "specimens").parent

@@ -183,4 +183,4 @@ def test_each_operation_has_a_tag_and_a_summary_that_someone_wrote(served):
             assert not operation["summary"].istitle(), path
             assert len(operation["tags"]) == 1, path
     fields = document["components"]["schemas"]["JointRow"]["properties"]
-    assert {name for name in fields if "description" not in fields[name]} == {"id", "structure"}
+    assert {name for name in fields if "description" not in fields[name]} == set()
