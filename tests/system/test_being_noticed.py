@@ -7,6 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 
 import openpyxl
+import pytest
 
 from tests.support.dashboard import add, recent, words
 from tests.support.receiver import Receiver
@@ -24,6 +25,7 @@ class Heartbeats(BaseHTTPRequestHandler):
         pass
 
 
+@pytest.mark.long
 def test_the_heartbeat_stops_and_a_person_is_paged_when_the_disk_is_full(tmp_path):
     outside = ThreadingHTTPServer((LOOPBACK, 0), Heartbeats)
     outside.paths = []
@@ -74,6 +76,7 @@ def sparse_workbook():
     return packed.getvalue()
 
 
+@pytest.mark.long
 def test_a_file_that_kills_its_reader_is_refused_and_the_service_goes_on(tmp_path):
     with Served(tmp_path) as served:
         served.register("j")

@@ -61,6 +61,7 @@ def start_second(served):
     return pid
 
 
+@pytest.mark.long
 def test_the_work_goes_on_when_it_hangs_or_dies(served):
     served.register("calm")
     served.send(ageing_joint("calm"))

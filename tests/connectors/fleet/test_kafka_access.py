@@ -74,6 +74,7 @@ def test_a_refused_sasl_login_shows_no_password_and_leaves_no_thread(short_wait)
     assert set(threading.enumerate()) <= before
 
 
+@pytest.mark.long
 def test_messages_that_were_deleted_unread_are_counted(broker):
     access = KafkaAccess((broker.address,), (0, 9))
     with closing(Publisher(access, "expiring", 1)) as publisher:

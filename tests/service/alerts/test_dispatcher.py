@@ -4,6 +4,8 @@ import threading
 from collections import Counter
 from contextlib import contextmanager
 
+import pytest
+
 from shm_service.alerts.dispatcher import run_dispatcher
 from shm_service.settings import Settings
 from tests.support.alerting import Joint, add_webhook, delivery_log, pending
@@ -65,6 +67,7 @@ def test_hung_and_dead_endpoints_delay_no_other(embedded, receiver):
                 assert len({payload["joint"] for payload in recovered.wait_for(12)}) == 12
 
 
+@pytest.mark.long
 def test_several_dispatchers_send_each_notice_once_and_in_order(database, receiver, caplog):
     listen(database, receiver)
     with dispatching(database, count=3, alert_backfill_pause_seconds=0):

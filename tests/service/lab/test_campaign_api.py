@@ -119,6 +119,7 @@ def test_the_sn_plot_has_the_fitted_bands_and_the_run_outs(drafted):
 
 
 @pytest.mark.browser
+@pytest.mark.long
 def test_every_report_opens_with_its_conclusion_and_draws_its_plots(shm, folder, drafted):
     place = drafted[0]
     shm("analyze", folder / "b.csv", "-o", place / "file.html")

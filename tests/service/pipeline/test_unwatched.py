@@ -309,7 +309,8 @@ def test_what_the_service_sets_aside_is_an_alert_until_it_is_dealt_with(watch):
     assert [kind for kind, _ in watch.told("unregistered")] == ["fired", "resolved"]
 
 
-@pytest.mark.parametrize("seed", [2, *(pytest.param(k, marks=pytest.mark.long) for k in (0, 1))])
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_under_a_mix_of_troubles_nothing_goes_unassessed_in_silence(watch, seed):
     """A kill is a new process on the same store, with whatever was under way left undone."""
     rng, service = random.Random(seed), watch.service

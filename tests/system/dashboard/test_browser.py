@@ -93,6 +93,7 @@ def test_the_joint_page_shows_its_evidence_and_answers_its_controls(page, served
     assert traces(page, "raw")[0]["x"][-1] + "Z" == served.state("worn")["time"]
 
 
+@pytest.mark.long
 def test_a_joint_with_geometry_shows_its_debond_and_takes_an_inspection(page, served):
     page.goto("/joints/lap")
     assert {"stress", "debond"} <= set(drawn_charts(page))
@@ -164,6 +165,7 @@ def test_an_alert_is_acknowledged_and_silenced_by_keyboard(page, served):
     assert served.get("/v1/silences")["items"] == []
 
 
+@pytest.mark.long
 def test_a_page_follows_new_readings_without_losing_its_place(page, served):
     served.register("growing", structure="yard", rules=NEVER_SILENT)
     early, late = pieces(recent("growing", cycles=2400, growth=0.3), 24_000)
@@ -258,6 +260,7 @@ def test_a_new_installation_is_set_up_from_its_pages(browser, tmp_path):
         expect(page.get_by_role("alert")).to_contain_text("Not live")
 
 
+@pytest.mark.long
 def test_a_site_is_set_up_from_its_file_and_a_wrong_upload_is_taken_back(page, served, tmp_path):
     file = write_csv(tmp_path / "span_2025.csv", crossings(90, gain={"b": step(60, 1.3)}))
     page.goto("/set-up")

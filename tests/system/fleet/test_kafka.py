@@ -149,6 +149,7 @@ def test_every_codec_of_a_librdkafka_gateway_is_read(open_service, request, serv
     assert_as_one_pass(service)
 
 
+@pytest.mark.long
 def test_a_batch_that_cannot_be_decoded_is_a_dead_letter_and_blocks_nothing(
     open_service, tansu, monkeypatch
 ):

@@ -107,6 +107,7 @@ def test_line_protocol_as_gateways_really_write_it(served, joint, body, strains)
     assert words.status_code == 400 and "sg1 is not a number" in words.text
 
 
+@pytest.mark.long
 def test_a_backup_taken_under_writes_restores_to_a_working_service(served, tmp_path):
     served.register("saved")
     whole = ageing("saved")
@@ -160,6 +161,7 @@ def test_backup_and_restore_refuse_by_name(served, tmp_path):
         back_up(target, tmp_path / "nothing")
 
 
+@pytest.mark.long
 def test_keys_guard_line_protocol_and_a_wrong_one_keeps_the_spool(tmp_path):
     def key(scope, structure=None):
         with closing(Database.open(embedded_url(served.data))) as database:

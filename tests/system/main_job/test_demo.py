@@ -1,6 +1,9 @@
+import pytest
+
 from tests.support.cli import shm_json
 
 
+@pytest.mark.long
 def test_the_demo_warns_of_each_failure_and_of_nothing_else():
     # The demo keeps to its own store, whatever the environment names.
     result = shm_json("demo", "--exit", "--port", 0, env={"SHM_STATE_URL": "not a database"})

@@ -62,6 +62,7 @@ def test_what_if_and_then_export_after_failure(served):
     assert float(life) == pytest.approx(2000, rel=0.01)
 
 
+@pytest.mark.long
 def test_replay_asks_where_it_would_have_to_guess(served, tmp_path):
     batch, file = machine(100), tmp_path / "test.csv"
     strain, load = batch.channels.values()
