@@ -11,6 +11,7 @@ from shm_service.alerts import briefing, delivery_queue, events, silences
 from shm_service.alerts.documents import Alert, Notice, NoticeType, alert_from
 from shm_service.settings.alerting import AlertSettings
 from shm_service.store.alert_tables import alerts, escalations, webhooks
+from shm_service.store.states import stored_summary
 from shm_service.store.tables import joint_summaries
 
 Row = dict[str, Any]
@@ -28,8 +29,8 @@ def save(connection: sa.Connection, row: Row, values: Row) -> Row:
 def as_it_stands(connection: sa.Connection, row: Mapping[Any, Any]) -> Alert:
     """The alert with its joint's present condition, where the row has that of its last change."""
     alert = alert_from(row)
-    summary = connection.scalar(sa.select(joint_summaries.c.summary).filter_by(joint=alert.joint))
-    return alert.model_copy(update={"condition": json.loads(summary)}) if summary else alert
+    summary = stored_summary(connection, alert.joint)
+    return alert if summary is None else alert.model_copy(update={"condition": summary})
 
 
 def page(connection: sa.Connection, rows: Sequence[Row], now_ns: int) -> None:

@@ -2,7 +2,6 @@
 carry times that cannot be right. It goes by the wall clock.
 """
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -28,6 +27,7 @@ from shm_service.store.alert_tables import alerts
 from shm_service.store.database import Database
 from shm_service.store.registry import Registry
 from shm_service.store.site_tables import loggers
+from shm_service.store.states import stored_summary
 from shm_service.store.tables import joint_summaries, joints, reading_issues, streams
 
 # A joint that has sent only once is expected daily.
@@ -103,9 +103,7 @@ class SilenceAlarm:
             if not self._database.is_sqlite:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ALARM_LOCK)))
             for found in findings:
-                of_joint = joint_summaries.c.joint == found.joint
-                summary = connection.scalar(sa.select(joint_summaries.c.summary).where(of_joint))
-                condition = json.loads(summary) if summary else None
+                condition = stored_summary(connection, found.joint)
                 ledger = Ledger(connection, found.joint, found.structure, condition, now_ns)
                 if row := ledger.apply(found.change):
                     paging.save(connection, row, {"due_ns": now_ns + self._group_ns})

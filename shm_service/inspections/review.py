@@ -1,6 +1,5 @@
 """Keep the plan up with the evidence: open items, bring dates forward, and raise its alerts."""
 
-import json
 import time
 from collections.abc import Collection
 from dataclasses import replace
@@ -19,7 +18,7 @@ from shm_service.store.alert_tables import FINDING_GROUP, OVERDUE_GROUP, alerts
 from shm_service.store.database import Database
 from shm_service.store.inspection_tables import inspections
 from shm_service.store.plan_evidence import Item, Standing, standings
-from shm_service.store.tables import joint_summaries
+from shm_service.store.states import stored_summary
 
 _JOINTS_AT_ONCE = 100
 # Reading this many joints takes about a fiftieth of a second.
@@ -135,8 +134,7 @@ def _raise_and_resolve(
     wanted = _wanted(standing, item, now_ns)
     if not (wanted or standing.raised):
         return
-    summary = connection.scalar(sa.select(joint_summaries.c.summary).filter_by(joint=item.joint))
-    condition = json.loads(summary) if summary else None
+    condition = stored_summary(connection, item.joint)
     ledger = Ledger(connection, item.joint, standing.structure, condition, now_ns)
     ended = sa.select(alerts).where(alerts.c.id.in_(standing.raised.keys() - wanted.keys()))
     rows = connection.execute(ended.with_for_update()).mappings().all()
